@@ -1,0 +1,73 @@
+"""The middle end of aqec-compiler: operator algebra, gates, devices and Qiskit passes."""
+
+from aqec_passes.basis import ChangeBasis
+from aqec_passes.device import Device, NativeGate
+from aqec_passes.device_file import BUILT_IN_DEVICES, device_text, load_device
+from aqec_passes.errors import AqecError, AqecWarning
+from aqec_passes.factors import Coupling, Factor
+from aqec_passes.gates import (
+    BeamSplitter,
+    ConditionalBeamSplitter,
+    ConditionalDisplacement,
+    ConditionalRotation,
+    ConditionalSqueezing,
+    ConditionalTwoModeSqueezing,
+    Displacement,
+    EchoedConditionalDisplacement,
+    OscillatorGate,
+    Rotation,
+    Squeezing,
+    TwoModeSqueezing,
+)
+from aqec_passes.merge_frames import MergeFrames
+from aqec_passes.native import NativeOscillatorGates, NativeQubitGates, SplitLargeGates
+from aqec_passes.noise import Noise
+from aqec_passes.operations import Operation, RewritePass, blank_circuit
+from aqec_passes.pipeline import build_pass_manager
+from aqec_passes.polynomial import Polynomial, annihilation, creation, momentum, number, position
+from aqec_passes.synthesis import Synthesise
+from aqec_passes.tidy import Tidy
+from aqec_passes.trotterise import Trotterise
+
+__all__ = [
+    "BUILT_IN_DEVICES",
+    "AqecError",
+    "AqecWarning",
+    "BeamSplitter",
+    "ChangeBasis",
+    "ConditionalBeamSplitter",
+    "ConditionalDisplacement",
+    "ConditionalRotation",
+    "ConditionalSqueezing",
+    "ConditionalTwoModeSqueezing",
+    "Coupling",
+    "Device",
+    "Displacement",
+    "EchoedConditionalDisplacement",
+    "Factor",
+    "MergeFrames",
+    "NativeGate",
+    "NativeOscillatorGates",
+    "NativeQubitGates",
+    "Noise",
+    "Operation",
+    "OscillatorGate",
+    "Polynomial",
+    "RewritePass",
+    "Rotation",
+    "SplitLargeGates",
+    "Squeezing",
+    "Synthesise",
+    "Tidy",
+    "Trotterise",
+    "TwoModeSqueezing",
+    "annihilation",
+    "blank_circuit",
+    "build_pass_manager",
+    "creation",
+    "device_text",
+    "load_device",
+    "momentum",
+    "number",
+    "position",
+]
