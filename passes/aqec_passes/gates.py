@@ -184,3 +184,12 @@ QUBIT_ROTATIONS = ("rx", "ry", "rz")
 def qubit_matrix(name: str, params: tuple[float, ...] = ()) -> NDArray[np.complex128]:
     """The 2 × 2 matrix of a qubit gate."""
     return QUBIT_GATES[name](*params).to_matrix()
+
+
+def qubit_generator(name: str, params: tuple[float, ...] = ()) -> NDArray[np.complex128]:
+    """The G for which a qubit gate is exp(−iG) up to a phase: a rotation about a fixed axis."""
+    x, y, z = (qubit_matrix(pauli) for pauli in "xyz")
+    if name in QUBIT_ROTATIONS:
+        return params[0] / 2 * qubit_matrix(name[1])
+    turns = {"h": (x + z) / math.sqrt(2), "x": x, "y": y, "z": z, "s": z / 2, "sdg": -z / 2, "sx": x / 2, "sxdg": -x / 2}
+    return math.pi / 2 * turns[name]

@@ -1,0 +1,202 @@
+"""Two ways to run instructions on `AerSimulator`: a density matrix a few at a time, or all at once in shots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import Instruction, QuantumCircuit
+from qiskit.circuit.library import DiagonalGate, UnitaryGate
+from qiskit.quantum_info import Operator
+from qiskit_aer import AerSimulator
+
+from aqec_compiler.export.bosonic import qubits_per_mode
+from aqec_compiler.physics.fock_space import Array, occupations, top_levels
+from aqec_passes import limits
+from aqec_passes.errors import AqecError
+
+INTERNAL = "aqec"
+"""The label of our own instructions. Aer matches a noise model by label, so a user's model passes over them."""
+
+
+class Step(NamedTuple):
+    """An instruction and its qubits."""
+
+    instruction: Instruction
+    qubits: Sequence[int]
+
+
+class Layout:
+    """Qubit 0 is the ancilla, then come the modes from last to first, then the environment.
+
+    A state vector is then ordered as kron(environment, mode0, mode1, …, ancilla).
+    """
+
+    def __init__(self, modes: int, cutoff: int):
+        self.modes, self.cutoff, self.bits = modes, cutoff, qubits_per_mode(cutoff)
+        self.qubits = 1 + modes * self.bits
+        self.levels, self.top = occupations(cutoff, modes), top_levels(cutoff, modes)
+
+    def register(self, mode: int) -> list[int]:
+        """A mode's qubits, least significant first."""
+        start = 1 + (self.modes - 1 - mode) * self.bits
+        return list(range(start, start + self.bits))
+
+
+def unitary_step(matrix: Array, qubits: Sequence[int]) -> Step:
+    """Aer applies a diagonal far faster than a full matrix."""
+    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return diagonal_step(matrix.diagonal(), qubits)
+    return Step(UnitaryGate(matrix, label=INTERNAL, check_input=False), qubits)
+
+
+def diagonal_step(entries: Array, qubits: Sequence[int]) -> Step:
+    """A diagonal unitary."""
+    gate = DiagonalGate(entries.tolist())
+    gate.label = INTERNAL
+    return Step(gate, qubits)
+
+
+def _circuit(width: int, start: Step, steps: Sequence[Step]) -> QuantumCircuit:
+    circuit = QuantumCircuit(width)
+    for instruction, qubits in (start, *steps):
+        circuit.append(instruction, qubits, copy=False)
+    return circuit
+
+
+def _data(simulator: AerSimulator, circuit: QuantumCircuit, **options: Any) -> dict[str, Any]:
+    result = simulator.run(circuit, **options).result()
+    if not result.success:
+        raise AqecError(f"Aer could not run the circuit: {result.status}. Try a lower --cutoff, or --backend fock.")
+    return result.data(0)
+
+
+def _simulator(method: str, noise_model: Any, threads: int = 0) -> AerSimulator:
+    # Fusion would multiply the noise's small gates into dense matrices, which is slower.
+    return AerSimulator(
+        method=method, noise_model=noise_model, max_parallel_threads=threads, fusion_enable=False, enable_truncation=False
+    )
+
+
+class DensityMachine:
+    """Runs a short Aer job for each gate and each application of noise.
+
+    So only the noise pays for the environment's qubits, and each step is planned from the actual state.
+    On one mode, gates with no noise between them are multiplied together first.
+    """
+
+    def __init__(self, layout: Layout, rho: Array, noise_model: Any):
+        self.layout = layout
+        self.top_population = 0.0
+        # A small state's gates are over before a second thread has woken.
+        self._simulator = _simulator("density_matrix", noise_model, threads=int(layout.qubits <= 7))
+        self._joint = np.kron(rho, np.diag([1.0, 0.0]))
+        self._queue: list[Step] = []
+        self._product: Operator | None = None
+
+    def _flush(self, steps: Sequence[Step] = (), environment: int = 0) -> None:
+        system = range(self.layout.qubits)
+        if self._product is not None:
+            self._queue.append(unitary_step(self._product.data, system))
+        steps, self._queue, self._product = [*self._queue, *steps], [], None
+        if not steps:
+            return
+        width = self.layout.qubits + environment
+        start = np.zeros((2**width, 2**width), complex)
+        start[: len(self._joint), : len(self._joint)] = self._joint
+        # Aer's own SetDensityMatrix class would diagonalise the matrix each time, to check it.
+        circuit = _circuit(width, Step(Instruction("set_density_matrix", width, 0, [start]), range(width)), steps)
+        circuit.save_density_matrix(list(system))
+        self._joint = np.asarray(_data(self._simulator, circuit, shots=1)["density_matrix"])
+        self._watch(self._joint.diagonal().real)
+
+    def _watch(self, diagonal: Array) -> None:
+        self.top_population = max(self.top_population, float(diagonal.reshape(-1, 2).sum(axis=1) @ self.layout.top))
+
+    def unitary(self, matrix: Array, qubits: Sequence[int]) -> None:
+        if self.layout.modes > 1:
+            self._queue.append(unitary_step(matrix, qubits))
+            if len(qubits) > 1:
+                self._flush()
+            return
+        before = Operator(np.eye(len(self._joint))) if self._product is None else self._product
+        self._product = before.compose(Operator(matrix), qargs=list(qubits))
+        self._watch(((self._product.data @ self._joint) * self._product.data.conj()).sum(axis=1).real)
+
+    def run(self, steps: Sequence[Step], environment: int = 0) -> None:
+        if environment:
+            self._flush()
+        self._flush(steps, environment)
+
+    def populations(self) -> Array:
+        """Of the oscillators' basis states."""
+        return self.oscillators().diagonal().real
+
+    def oscillators(self) -> Array:
+        self._flush()
+        return self._joint[::2, ::2] + self._joint[1::2, 1::2]
+
+
+class TrajectoryMachine:
+    """Collects one circuit, planned for fixed `populations`, and runs it in seeded shots."""
+
+    def __init__(self, layout: Layout, populations: Array, noise_model: Any):
+        self.layout = layout
+        self.top_population = 0.0
+        self.planned = False
+        self._simulator = _simulator("statevector", noise_model)
+        self._populations = populations
+        self._steps: list[Step] = []
+        self._environment = 0
+        self._snapshots: list[int] = []
+        self._probes = 0
+
+    def unitary(self, matrix: Array, qubits: Sequence[int]) -> None:
+        from qiskit_aer.library import SaveProbabilities
+
+        self.run([unitary_step(matrix, qubits)])
+        if len(qubits) > 1:
+            self._probes += 1
+            self.run([Step(SaveProbabilities(self.layout.qubits - 1, f"p{self._probes}"), range(1, self.layout.qubits))])
+
+    def run(self, steps: Sequence[Step], environment: int = 0) -> None:
+        self._steps += steps
+        self._environment = max(self._environment, environment)
+        if len(self._steps) > limits.UNROLLED_OPERATIONS:
+            raise AqecError("The circuit is too long to run as trajectories. Use fewer rounds, or leave --shots out.")
+
+    def populations(self) -> Array:
+        self.planned = True
+        return self._populations
+
+    def snapshot(self) -> None:
+        self._snapshots.append(len(self._steps))
+
+    def sample(self, rho: Array, shots: int, seed: int) -> tuple[list[Array], Array]:
+        """Each snapshot's kets as [shot, oscillators, ancilla], and the highest population seen in each level."""
+        from qiskit_aer.library import SaveStatevector, SetStatevector
+
+        width = self.layout.qubits + self._environment
+        steps = list(self._steps)
+        for index, position in reversed(list(enumerate(self._snapshots))):
+            steps.insert(position, Step(SaveStatevector(width, f"s{index}", pershot=True), range(width)))
+        rng = np.random.default_rng(seed)
+        weights, vectors = np.linalg.eigh(rho)
+        kets: list[list[Array]] = [[] for _ in self._snapshots]
+        probes = np.zeros((self._probes, len(rho)))
+        for vector, count in zip(vectors.T, rng.multinomial(shots, weights.clip(0) / weights.clip(0).sum()), strict=True):
+            if not count:
+                continue
+            start = np.zeros(2**width, complex)
+            start[: 2 * len(rho) : 2] = vector
+            circuit = _circuit(width, Step(SetStatevector(start), range(width)), steps)
+            data = _data(self._simulator, circuit, shots=int(count), seed_simulator=int(rng.integers(2**31)))
+            for index, found in enumerate(kets):
+                saved = [np.asarray(ket)[: 2 * len(rho)].reshape(-1, 2) for ket in data[f"s{index}"]]
+                found += saved * (count // len(saved))  # Aer runs a circuit with nothing random in it only once
+            for index in range(self._probes):
+                probes[index] += count / shots * data[f"p{index + 1}"]
+        probes = np.vstack([probes, rho.diagonal().real])
+        self.top_population = float((probes @ self.layout.top).max())
+        return [np.array(found) for found in kets], probes.max(axis=0)

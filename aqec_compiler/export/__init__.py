@@ -1,0 +1,1 @@
+"""Programs and schedules for other tools."""

@@ -1,0 +1,75 @@
+"""Our gates as bosonic-qiskit's. Its signs differ from gate to gate, and this is the one place that knows them.
+
+Importing this module imports bosonic-qiskit, which is slow and patches Qiskit's classes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from bosonic_qiskit import CVCircuit, QumodeRegister
+from qiskit.circuit import QuantumRegister
+
+from aqec_passes import limits
+from aqec_passes.device import Device, NativeGate
+from aqec_passes.gates import OSCILLATOR_GATES
+from aqec_passes.native import native_oscillator_gates
+from aqec_passes.operations import Operation, instruction_of
+
+if TYPE_CHECKING:
+    from aqec_compiler.program import Program
+
+# The library's method, and its argument from z = −ic, where our gate is exp(z T − z* T†).
+# Its two-mode matrices take the second qumode as the first factor, which conjugates the beam splitters.
+_METHODS: dict[str, tuple[str, Any]] = {
+    "cv_d": ("cv_d", lambda z: z),
+    "cv_cd": ("cv_c_d", lambda z: z),
+    "cv_r": ("cv_r", lambda z: z.imag),
+    "cv_cr": ("cv_c_r", lambda z: z.imag),
+    "cv_sq": ("cv_sq", lambda z: 2 * z.conjugate()),
+    "cv_cs": ("cv_c_sq", lambda z: -2 * z),
+    "cv_bs": ("cv_bs", lambda z: -z.conjugate()),
+    "cv_cbs": ("cv_c_bs", lambda z: -z.conjugate()),
+    "cv_tms": ("cv_sq2", lambda z: z),
+}
+# It has no conditional two-mode squeezer, and its cv_ecd is not echoed, so both are made from the rest.
+_LIBRARY = Device("bosonic-qiskit", dict.fromkeys(_METHODS, NativeGate()))
+
+
+def qubits_per_mode(cutoff: int) -> int:
+    """Enough for `cutoff` levels."""
+    return (cutoff - 1).bit_length()
+
+
+def empty_circuit(modes: int, cutoff: int) -> CVCircuit:
+    """A qumode register `mode`, then a qubit register `ancilla`."""
+    return CVCircuit(QumodeRegister(modes, qubits_per_mode(cutoff), name="mode"), QuantumRegister(1, "ancilla"))
+
+
+def append(circuit: CVCircuit, op: Operation, duration_ns: float = 0.0) -> None:
+    """Add one operation to a circuit from `empty_circuit`."""
+    register, ancilla = circuit.qmregs[0], circuit.qubits[-1]
+    parts: Sequence[Operation] = native_oscillator_gates([op], _LIBRARY)
+    longest = max(parts, key=lambda part: (part.gate != "cv_cr", len(part.modes)))
+    for part in parts:
+        if part.gate in OSCILLATOR_GATES:
+            method, argument = _METHODS[part.gate]
+            wires = [register[mode] for mode in part.modes] + [ancilla] * part.conditional
+            time = duration_ns if part is longest else 0
+            getattr(circuit, method)(argument(-1j * part.coefficient), *wires, duration=time, unit="ns")
+        elif part.gate == "delay":
+            for qumode in register:
+                circuit.cv_delay(math.ceil(duration_ns), qumode)
+        else:
+            circuit.append(instruction_of(part), [ancilla])
+
+
+def to_bosonic_qiskit(program: Program, cutoff: int) -> CVCircuit:
+    """The whole program, with each oscillator gate's duration on the program's device."""
+    native = program.for_device(program.device)
+    circuit = empty_circuit(native.modes, limits.whole_number("cutoff", cutoff, 2, limits.CUTOFF))
+    for op in native.unrolled():
+        append(circuit, op, native.device.duration_ns(op))
+    return circuit

@@ -1,0 +1,1 @@
+"""From text to nullifiers and named states."""

@@ -1,0 +1,37 @@
+"""Refuse a run that cannot fit, before it starts."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from pathlib import Path
+
+import psutil
+
+from aqec_passes.errors import AqecError
+
+
+def available_bytes() -> float:
+    """What the machine, the container and the process's own limit leave."""
+    room = [psutil.virtual_memory().available]
+    with contextlib.suppress(OSError, ValueError):
+        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if sys.platform != "win32":
+        import resource
+
+        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if limit != resource.RLIM_INFINITY:
+            room.append(limit - psutil.Process().memory_info().vms)
+    return max(0, min(room))
+
+
+def fits(needed: float) -> bool:
+    """Whether `needed` bytes can be had. A few megabytes are not worth asking about."""
+    return needed < 2**25 or needed <= available_bytes()
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Raise if `needed` bytes cannot be had."""
+    if not fits(needed):
+        size = f"about {needed / 1e9:.3g} GB" if needed < 1e100 else "more than 1e90 GB"
+        raise AqecError(f"{what} needs {size} of memory, and {available_bytes() / 1e9:.3g} GB is free. {remedy}")

@@ -1,0 +1,1 @@
+"""States, kernels and operators in the Fock basis."""

@@ -1,0 +1,74 @@
+"""The states that nullifiers annihilate, found numerically."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from aqec_compiler.physics.fock_space import Array, entries, top_levels
+from aqec_passes.polynomial import Polynomial
+
+EXACT = 1e-5
+"""A residual below this, relative to the nullifier's largest coefficient, counts as zero."""
+
+
+class Kernel(NamedTuple):
+    """The joint kernel at one cutoff.
+
+    `residual` is the largest ‖δψ‖ within it. If `dimension` is 0 it is the smallest of any state, and `basis`
+    holds that state if it stands well apart from the rest, as for the trisqueezed nullifier.
+    """
+
+    basis: Array
+    dimension: int
+    residual: float
+    converged: bool
+
+
+def _lowest_states(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -> tuple[Array, Array]:
+    """The states of least Σ‖δψ‖², from the tall matrices, one conserved sector at a time."""
+    from scipy.sparse import vstack
+    from scipy.sparse.csgraph import connected_components
+
+    tall = vstack([entries(operator, cutoff, modes, headroom=2).sparse() for operator in operators]).tocsr()
+    gram = (tall.conj().T @ tall).tocsr()
+    count, sector = connected_components(abs(gram), directed=False)
+    found = []
+    for label in range(count):
+        members = np.flatnonzero(sector == label)
+        block = gram[members][:, members].toarray()
+        vectors = np.linalg.eigh(block if block.imag.any() else block.real)[1][:, : 3 if modes == 1 else 4 * cutoff]
+        found.append(np.zeros((cutoff**modes, vectors.shape[1]), complex))
+        found[-1][members] = vectors
+    states = np.hstack(found)
+    residuals = np.linalg.norm(tall @ states, axis=0)
+    order = np.argsort(residuals)
+    return residuals[order], states[:, order]
+
+
+@functools.lru_cache(maxsize=8)
+def _kernel_at(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -> Kernel:
+    residuals, states = _lowest_states(operators, cutoff, modes)
+    scale = min(operator.scale for operator in operators)
+    dimension = int((residuals < (EXACT if modes == 1 else 100 * EXACT) * scale).sum())
+    if dimension:
+        return Kernel(states[:, :dimension], dimension, float(residuals[dimension - 1]), True)
+    isolated = residuals[0] < 0.25 * residuals[1]
+    converged = top_levels(cutoff, modes) @ abs(states[:, 0]) ** 2 < 1e-6
+    return Kernel(states[:, : int(isolated)], 0, float(residuals[0]), bool(converged))
+
+
+def find_kernel(operators: tuple[Polynomial, ...], modes: int, cutoff: int = 0) -> Kernel:
+    """The kernel, found with more levels than `cutoff` where that is affordable."""
+    if modes > 1:
+        return _kernel_at(operators, max(cutoff, min(cutoff + 12 if cutoff else 40, int(1300 ** (1 / modes)))), modes)
+    # δψ = 0 is a differential equation in the Bargmann picture, whose order bounds the dimension.
+    most = min(max(k for monomial in operator.terms for _, _, k in monomial) for operator in operators)
+    for size in (64, 256, 1024):
+        kernel = _kernel_at(operators, size, 1)
+        complete = kernel.dimension >= max(most, 1) and kernel.residual < 1e-9
+        if complete or (size >= max(256, cutoff) and kernel.converged):
+            break
+    return kernel

@@ -1,0 +1,216 @@
+"""Run a program on a backend and measure the result."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+import warnings
+from array import array
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from aqec_compiler import cutoffs
+from aqec_compiler.backends.interface import Job, backend_name, load_backend
+from aqec_compiler.memory import require_memory
+from aqec_compiler.threads import blas_threads_for
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.physics.observables import Observables
+from aqec_compiler.physics.states import State, StateLike, read_state, vacuum
+from aqec_compiler.physics.targets import find_code
+from aqec_compiler.program import Program
+from aqec_compiler.result import Result
+from aqec_compiler.sources import NoiseLike, Source, schedule
+from aqec_passes import limits
+from aqec_passes.device_file import DeviceLike
+from aqec_passes.errors import AqecError, AqecWarning
+
+Stop = Callable[[dict[str, float]], bool]
+
+
+def program_state(program: Program, given: StateLike) -> State:
+    """A STATE for a program, in which the program's own parameters may stand. None is the vacuum."""
+    if given is None:
+        return vacuum(program.modes)
+    return read_state(given, program.modes, program.nullifiers.params if program.nullifiers else None)
+
+
+def run_once(job: Job, backend: str, initial: State, target: State | None = None, stop: Stop | None = None) -> Result:
+    """One run at the job's cutoff, with no checks and no warnings. `stop` sees each round's figures and may end it."""
+    engine, program = load_backend(backend), job.schedule.program
+    started = time.perf_counter()
+    rho, missing = initial.density_matrix(job.cutoff)
+    measure = Observables(program.nullifiers, job.modes, job.cutoff, initial, target)
+    history: dict[str, array[float]] = defaultdict(lambda: array("d"))
+
+    def observe(state: Array) -> bool:
+        figures = measure(state, len(history["mean_photons"]))
+        for name, value in figures.items():
+            history[name].append(value)
+        return stop is not None and stop(figures)
+
+    observe(rho)
+    with blas_threads_for(job.dimension):
+        evolution = engine.evolve(job, rho, observe)
+    rounds = len(history["mean_photons"]) - 1
+    by_round = {name: np.array(values) for name, values in history.items()}
+    if measure.target:
+        by_round["root_fidelity"] = np.sqrt(by_round["fidelity"])
+    errors = None
+    if evolution.samples is not None:
+        shots = [measure(columns @ columns.conj().T, rounds) for columns in evolution.samples]
+        errors = {name: float(np.std([s[name] for s in shots], ddof=1)) / math.sqrt(len(shots)) for name in shots[0]}
+    goal = measure.target.in_frame(rounds) if measure.target else None
+    return Result(
+        program=program,
+        state=evolution.state,
+        figures=measure(evolution.state, rounds),
+        by_round=by_round,
+        cutoff=job.cutoff,
+        backend=backend,
+        tolerance=job.tolerance,
+        top_population=max(evolution.top_population, missing),
+        seconds=time.perf_counter() - started,
+        target=measure.target.name if measure.target else None,
+        target_state=None if goal is None else goal[:, 0] if goal.shape[1] == 1 else goal @ goal.conj().T,
+        kernel_dimension=measure.code.dimension if measure.code else None,
+        kernel_residual=measure.code.residual if measure.code else None,
+        standard_errors=errors,
+        notes=measure.caveats(evolution.state),
+    )
+
+
+def code_cutoff(program: Program, *states: State, missing: float = 1e-4) -> int:
+    """A cutoff that holds the given states and the code's first word."""
+    nullifiers, modes = program.nullifiers, program.modes
+    builders = [state.columns for state in states]
+    if nullifiers and find_code(nullifiers, modes, next(cutoffs.ladder(modes))).basis.size:
+        builders.append(lambda cutoff: find_code(nullifiers, modes, cutoff).basis[:, :1])
+    return cutoffs.cutoff_holding(builders, modes, missing)
+
+
+def _change(smaller: Result, larger: Result) -> float:
+    """How far the figures of any round moved. The unbounded ones weigh far tails, and are held less tightly."""
+    moved = [0.0]
+    for name in smaller.by_round.keys() & larger.by_round.keys() - {"root_fidelity"}:
+        old, new = (np.append(result.by_round[name], result.figures[name]) for result in (smaller, larger))
+        difference = abs(new - old).max() / (10 * (1 + new.max()) if name in ("mean_photons", "excitation") else 1)
+        moved.append(float(difference))
+    return max(moved)
+
+
+def run_job(job: Job, backend: str, initial: State, target: State | None = None) -> Result:
+    """Run at the job's cutoff, or at a converged one if that is 0. Warnings are listed, not raised."""
+    engine, program = load_backend(backend), job.schedule.program
+    if sum(program.counts().values()) > limits.SIMULATED_OPERATIONS:
+        raise AqecError(f"The run has more than {limits.SIMULATED_OPERATIONS:,} operations. Use fewer rounds.")
+
+    def memory(cutoff: int) -> float:
+        return engine.memory_needed(dataclasses.replace(job, cutoff=cutoff)) + 200.0 * program.rounds
+
+    def run(cutoff: int) -> Result:
+        return run_once(dataclasses.replace(job, cutoff=cutoff), backend, initial, target)
+
+    notes, started = [], time.perf_counter()
+    if job.cutoff:
+        cutoff = engine.usable_cutoff(job.cutoff)
+        if cutoff != job.cutoff:
+            notes.append(f"Cutoff {job.cutoff} was rounded up to {cutoff}: the {backend} backend needs a power of two.")
+        what = f"Cutoff {cutoff} on {job.modes} mode{'s' * (job.modes > 1)}"
+        require_memory(memory(cutoff), what, "Lower --cutoff, or leave it out.")
+        limits.whole_number("--cutoff", cutoff, 2, limits.CUTOFF)
+        result = run(cutoff)
+        choice = cutoffs.Choice(cutoff)
+        if result.top_population > cutoffs.TOP_POPULATION:
+            larger = max(2 * cutoff if job.modes == 1 else cutoff + 8, code_cutoff(program, initial, missing=1e-9))
+            choice = choice._replace(warning=cutoffs.too_small(cutoff, result.top_population, engine.usable_cutoff(larger)))
+    else:
+        sizes = sorted({engine.usable_cutoff(size) for size in cutoffs.ladder(job.modes)})
+        require_memory(memory(sizes[0]), f"Even cutoff {sizes[0]} on {job.modes} modes", "Simulate fewer modes.")
+        least = min(code_cutoff(program, initial), sizes[-min(2, len(sizes))])
+        # Every backend truncates alike, so the quick one does the searching.
+        scout = Job(job.schedule, 0, job.tolerance)
+        result, choice = cutoffs.search(
+            lambda size: run_once(dataclasses.replace(scout, cutoff=size), "fock", initial, target),
+            _change,
+            [size for size in sizes if size >= least],
+            memory,
+            job.tolerance,
+        )
+        if backend != "fock":
+            result = run(choice.enough or choice.cutoff)
+            doubt = cutoffs.too_small(result.cutoff, result.top_population, 2 * result.cutoff)
+            choice = choice._replace(warning=choice.warning or doubt)
+    doubts = [choice.warning] if choice.warning else []
+    if result.kernel_dimension == 0 and result.target and target is None:
+        doubts.append(
+            f"No state is annihilated exactly. The target is the nearest, with residual {result.kernel_residual:.3g}."
+        )
+    return dataclasses.replace(
+        result,
+        seconds=time.perf_counter() - started,
+        cutoff_error=choice.error,
+        converged=choice.warning is None,
+        notes=(*program.notes, *notes, *result.notes),
+        warnings=(*program.warnings, *doubts),
+    )
+
+
+def checked_accuracy(backend: str, cutoff: int | None, tolerance: float | None) -> tuple[int, float]:
+    """A `Job`'s cutoff, 0 if one is to be chosen, and its tolerance."""
+    size = 0 if cutoff is None else limits.whole_number("--cutoff", cutoff, 2, 10**9)
+    if tolerance is None:
+        return size, load_backend(backend).DEFAULT_TOLERANCE
+    return size, limits.real_number("--tolerance", tolerance, 1e-12, 0.1)
+
+
+def raise_warnings(messages: tuple[str, ...], program: Program) -> None:
+    """Issue a result's warnings, except those that compiling its program has issued."""
+    for message in messages:
+        if message not in program.warnings:
+            warnings.warn(message, AqecWarning, stacklevel=3)
+
+
+def simulate(
+    source: Source,
+    *,
+    device: DeviceLike | None = None,
+    backend: str = "fock",
+    cutoff: int | None = None,
+    initial: StateLike = None,
+    target: StateLike = None,
+    noise: NoiseLike = None,
+    tolerance: float | None = None,
+    shots: int | None = None,
+    seed: int = 0,
+    noise_model: Any = None,
+    **options: Any,
+) -> Result:
+    """Run the compiled, timed gates with the device's noise.
+
+    Args:
+        source: A program, a schedule, a file of either, or nullifiers with the `options` of `compile_nullifier`.
+        device: Run on this device, not the program's own. Gates that it lacks are rewritten.
+        backend: `fock` or `aer`.
+        cutoff: Fock levels for each mode. By default it is raised until the result converges.
+        initial: The STATE to start from. By default the vacuum.
+        target: The STATE to compare with. By default the one that the nullifiers and `initial` single out.
+        noise: Values that replace the device's, such as `{"loss": "5 kHz"}`.
+        tolerance: The trace distance allowed for slicing noisy gates. By default 1e-4, and 1e-3 on Aer.
+        shots: On Aer, run this many trajectories from `seed` in place of a density matrix.
+        noise_model: On Aer, a `NoiseModel` for the qubit gates, in which the ancilla is qubit 0.
+    """
+    name = backend_name(backend)
+    size, accuracy = checked_accuracy(name, cutoff, tolerance)
+    count = None if shots is None else limits.whole_number("--shots", shots, 2, 10**7)
+    if name != "aer" and (shots is not None or noise_model is not None):
+        raise AqecError("Trajectories (--shots) and Aer noise models need the other backend. Add --backend aer.")
+    timed = schedule(source, device=device, **options).with_noise(noise)
+    job = Job(timed, size, accuracy, count, limits.whole_number("--seed", seed, 0, 2**31 - 1), noise_model)
+    program = timed.program
+    result = run_job(job, name, program_state(program, initial), None if target is None else program_state(program, target))
+    raise_warnings(result.warnings, program)
+    return result

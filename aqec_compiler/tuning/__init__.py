@@ -1,0 +1,1 @@
+"""Optimise the factors of every round."""
