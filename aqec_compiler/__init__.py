@@ -1,0 +1,125 @@
+"""Compile nullifiers into qubit-oscillator gates for autonomous quantum error correction.
+
+The names in `__all__` are the public interface. Modules below this one may change.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from aqec_compiler.blocks import Block
+from aqec_compiler.compiler import compile_nullifier
+from aqec_compiler.drawing.diagram import Diagram, draw
+from aqec_compiler.export.schema import schedule_schema
+from aqec_compiler.frontend.nullifiers import parse_nullifier
+from aqec_compiler.program import Program
+from aqec_compiler.program_file import load_program
+from aqec_compiler.scheduling import Schedule, load_schedule
+from aqec_compiler.sources import schedule
+from aqec_passes import (
+    BUILT_IN_DEVICES,
+    AqecError,
+    AqecWarning,
+    Device,
+    NativeGate,
+    Noise,
+    Operation,
+    Polynomial,
+    annihilation,
+    blank_circuit,
+    build_pass_manager,
+    creation,
+    device_text,
+    load_device,
+    momentum,
+    number,
+    position,
+)
+
+if TYPE_CHECKING:
+    from aqec_compiler.drawing.plots import plot_photons, plot_rounds, plot_wigner
+    from aqec_compiler.result import Result
+    from aqec_compiler.simulation import simulate
+    from aqec_compiler.studies.analyze import Analysis, analyze
+    from aqec_compiler.studies.protect import Protection, protect
+    from aqec_compiler.studies.reproduce import Reproduction, reproduce
+    from aqec_compiler.studies.storage import storage_program
+    from aqec_compiler.studies.sweep import Sweep, sweep
+    from aqec_compiler.studies.sweep_file import load_sweep
+    from aqec_compiler.tuning.report import Tuning
+    from aqec_compiler.tuning.tune import tune
+
+# Imported on first use, so that compiling never pays for simulating.
+_LAZY = {
+    "drawing.plots": ("plot_photons", "plot_rounds", "plot_wigner"),
+    "result": ("Result",),
+    "simulation": ("simulate",),
+    "studies.analyze": ("Analysis", "analyze"),
+    "studies.protect": ("Protection", "protect"),
+    "studies.reproduce": ("Reproduction", "reproduce"),
+    "studies.storage": ("storage_program",),
+    "studies.sweep": ("Sweep", "sweep"),
+    "studies.sweep_file": ("load_sweep",),
+    "tuning.report": ("Tuning",),
+    "tuning.tune": ("tune",),
+}
+
+__all__ = [
+    "BUILT_IN_DEVICES",
+    "Analysis",
+    "AqecError",
+    "AqecWarning",
+    "Block",
+    "Device",
+    "Diagram",
+    "NativeGate",
+    "Noise",
+    "Operation",
+    "Polynomial",
+    "Program",
+    "Protection",
+    "Reproduction",
+    "Result",
+    "Schedule",
+    "Sweep",
+    "Tuning",
+    "analyze",
+    "annihilation",
+    "blank_circuit",
+    "build_pass_manager",
+    "compile_nullifier",
+    "creation",
+    "device_text",
+    "draw",
+    "load_device",
+    "load_program",
+    "load_schedule",
+    "load_sweep",
+    "momentum",
+    "number",
+    "parse_nullifier",
+    "plot_photons",
+    "plot_rounds",
+    "plot_wigner",
+    "position",
+    "protect",
+    "reproduce",
+    "schedule",
+    "schedule_schema",
+    "simulate",
+    "storage_program",
+    "sweep",
+    "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -75,8 +75,14 @@ class Block:
             last = ops[-1] if ops else None
             if op.gate == "barrier":
                 continue
-            if last and op.gate == last.gate == "delay" and not (op.qubits and last.qubits or {*op.modes} & {*last.modes}):
-                ops[-1] = Operation("delay", last.qubits + op.qubits, last.modes + op.modes, max(last.params, op.params))
+            if (
+                last
+                and op.gate == last.gate == "delay"
+                and not (op.qubits and last.qubits or {*op.modes} & {*last.modes})
+            ):
+                ops[-1] = Operation(
+                    "delay", last.qubits + op.qubits, last.modes + op.modes, max(last.params, op.params)
+                )
             else:
                 ops.append(op)
         return cls(tuple(ops), repeat)

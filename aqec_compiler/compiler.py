@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from typing import Any
 
@@ -29,7 +30,9 @@ def given_step(step: float | str | None, dt: float | str | None, device: Device)
         if step is not None:
             raise AqecError("--step and --dt say the same thing. Give one of them.")
         if device.coupling is None:
-            raise AqecError(f"Device {device.name!r} has no coupling to turn --dt into a step. Add one, or give --step.")
+            raise AqecError(
+                f"Device {device.name!r} has no coupling to turn --dt into a step. Add one, or give --step."
+            )
         step = parse_time("--dt", dt, "ns") * device.coupling / 1e9
     if step is None:
         return None
@@ -78,6 +81,29 @@ def build_program(
     return Program(tuple(blocks), nullifiers.modes, device, nullifiers, settings)
 
 
+def compile_checked(
+    nullifiers: Nullifiers,
+    scheme: str,
+    step: float | None,
+    rounds: int | None,
+    device: Device,
+    optimization_level: int = 1,
+    pass_manager: PassManager | None = None,
+) -> Program:
+    """The same, choosing a missing step or depth, and listing that and any warnings in the program."""
+    doubts, notes = diagnose(nullifiers), []
+    if rounds is None or (step is None and not nullifiers.gkp):
+        from aqec_compiler.studies.estimates import choose_settings
+
+        # What cannot compile is refused before time is spent on the choice.
+        trial = step if nullifiers.gkp else step or 1e-3 / max(operator.scale for operator in nullifiers.operators)
+        build_program(nullifiers, scheme, trial, 1, device, optimization_level)
+        step, rounds, note = choose_settings(nullifiers, scheme, step, rounds)
+        notes.append(note)
+    program = build_program(nullifiers, scheme, step, rounds, device, optimization_level, pass_manager)
+    return dataclasses.replace(program, notes=tuple(notes), warnings=tuple(doubts)) if notes or doubts else program
+
+
 def compile_nullifier(
     nullifier: NullifierLike,
     *,
@@ -109,14 +135,7 @@ def compile_nullifier(
     name = scheme_name(nullifiers.usual_scheme if scheme is None else scheme)
     size = given_step(step, dt, target)
     count = None if rounds is None else limits.whole_number("--rounds", rounds, 0, limits.ROUNDS)
-    doubts, notes = diagnose(nullifiers), []
-    if count is None or (size is None and not nullifiers.gkp):
-        from aqec_compiler.studies.estimates import choose_settings
-
-        build_program(nullifiers, name, size if nullifiers.gkp else 1e-3, 1, target)  # refuse before the search
-        size, count, note = choose_settings(nullifiers, name, size, count)
-        notes.append(note)
-    program = build_program(nullifiers, name, size, count, target, optimization_level, pass_manager)
-    for doubt in doubts:
+    program = compile_checked(nullifiers, name, size, count, target, optimization_level, pass_manager)
+    for doubt in program.warnings:
         warnings.warn(doubt, AqecWarning, stacklevel=2)
-    return Program(program.blocks, program.modes, target, nullifiers, program.settings, tuple(notes), tuple(doubts))
+    return program

@@ -55,6 +55,11 @@ def cutoff_holding(states: Iterable[Callable[[int], Array]], modes: int, missing
     return cutoff
 
 
+def next_to_try(cutoff: int, modes: int) -> int:
+    """A cutoff to suggest when this one is too small."""
+    return 2 * cutoff if modes == 1 else cutoff + 8
+
+
 def too_small(cutoff: int, population: float, suggestion: int) -> str | None:
     """The warning for a given cutoff, if the state came near it."""
     if population <= TOP_POPULATION:
@@ -71,9 +76,12 @@ def search(
     candidates: Sequence[int],
     memory: Callable[[int], float],
     tolerance: float,
+    top_population: float,
 ) -> tuple[T, Choice]:
-    """Raise the cutoff until two in a row agree within `tolerance` and little population comes near the larger."""
-    require_memory(memory(candidates[0]), f"Even cutoff {candidates[0]}", "Simulate fewer modes.")
+    """Raise the cutoff until two in a row agree within `tolerance` and at most `top_population` comes near the larger."""
+    require_memory(
+        memory(candidates[0]), f"Cutoff {candidates[0]}, the least that holds the state,", "Use a smaller state."
+    )
     cutoff, last, error, stalled = candidates[0], run(candidates[0]), None, 0
     for larger in candidates[1:]:
         if not fits(memory(larger)):
@@ -84,7 +92,7 @@ def search(
         stalled = stalled + 1 if trial.top_population > last.top_population / 3 and larger >= 96 else 0
         enough = cutoff if last.top_population <= TOP_POPULATION else None
         cutoff, last = larger, trial
-        if error <= tolerance and last.top_population <= min(tolerance, TOP_POPULATION) / 10:
+        if error <= tolerance and last.top_population <= top_population:
             return last, Choice(cutoff, error, enough=enough)
         if stalled >= 3 and cutoff >= 256:
             break

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import csv
+import io
 import os
 import shutil
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,9 +21,13 @@ def file_format(path: PathLike, formats: Collection[str]) -> str:
     ending = Path(path).suffix.lower().lstrip(".")
     if ending not in formats:
         endings = ", ".join("." + name for name in formats)
-        raise AqecError(f"Cannot tell what to write to {brief(os.fspath(path), 200)}. End its name with one of {endings}.")
+        raise AqecError(
+            f"Cannot tell what to write to {brief(os.fspath(path), 200)}. End its name with one of {endings}."
+        )
     if not os.path.isdir(Path(path).parent):
-        raise AqecError(f"Cannot write {os.fspath(path)}: the folder {Path(path).parent} does not exist. Create it first.")
+        raise AqecError(
+            f"Cannot write {os.fspath(path)}: the folder {Path(path).parent} does not exist. Create it first."
+        )
     return ending
 
 
@@ -56,9 +62,16 @@ def one_line(text: str) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
-def csv_cell(value: object) -> object:
+def _csv_cell(value: object) -> object:
     """A value for a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if not isinstance(value, str):
         return "" if value is None else value
     text = one_line(value)
     return "'" + text if text.startswith(("=", "+", "-", "@")) else text
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Rows as CSV, each on one line."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    return buffer.getvalue()

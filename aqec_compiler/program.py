@@ -117,7 +117,11 @@ class Program:
             return Segment(tuple(fit_to_device(list(segment.ops), target)), note)
 
         blocks = tuple(Block.of_segments([*map(fitted, block.segments())], block.repeat) for block in self.blocks)
-        return self if (blocks, target) == (self.blocks, self.device) else dataclasses.replace(self, blocks=blocks, device=target)
+        return (
+            self
+            if (blocks, target) == (self.blocks, self.device)
+            else dataclasses.replace(self, blocks=blocks, device=target)
+        )
 
     def to_qiskit(self) -> QuantumCircuit:
         """The whole program as a circuit: wire 0 is the ancilla, then one wire per oscillator."""
@@ -171,10 +175,7 @@ class Program:
         native = self.for_device(self.device)
         parts = [summary(self.heading())]
         for index, block in enumerate(native.blocks):
-            rows = [
-                (op.gate, wire_names(op), params_text(op), self.device.duration_ns(op))
-                for op in block.ops
-            ]
+            rows = [(op.gate, wire_names(op), params_text(op), self.device.duration_ns(op)) for op in block.ops]
             parts.append(f"block {index}, repeat {block.repeat:,}\n" + table(("gate", "wires", "params", "ns"), rows))
         each = f" ({native.conditional_gates / self.rounds:g} a round)" if self.rounds else ""
         totals = [

@@ -64,7 +64,9 @@ def _operations(entries: Any, name: str, modes: int) -> tuple[Operation, ...]:
             table = folded_keys(entry, "An operation")
             gate = required(table, "gate")
             qubits, wires = (
-                tuple(limits.whole_number(key, v, 0, limits.MODES) for v in as_list(table.get(key, []), key, limits.MODES))
+                tuple(
+                    limits.whole_number(key, v, 0, limits.MODES) for v in as_list(table.get(key, []), key, limits.MODES)
+                )
                 for key in ("qubits", "modes")
             )
             params = tuple(limits.real_number("A parameter", v) for v in as_list(table.get("params", []), "params", 8))
@@ -82,7 +84,9 @@ def _note(entry: Any, modes: int) -> RoundNote:
             raise unknown("axis", factor["axis"], "XY")
         step = limits.real_number("step", required(factor, "step"))
         index = limits.whole_number("nullifier", factor.get("nullifier", 0), 0, limits.OPERATIONS)
-        factors.append(FactorLabel(factor["axis"].upper(), step, index, limits.real_number("phase", factor.get("phase", 0))))
+        factors.append(
+            FactorLabel(factor["axis"].upper(), step, index, limits.real_number("phase", factor.get("phase", 0)))
+        )
     readout = _operations(table.get("readout", []), "readout", modes)
     if not all(op.unconditional for op in readout):
         raise AqecError("readout may hold only unconditional oscillator gates.")
@@ -137,14 +141,23 @@ def program_to_dict(program: Program) -> dict[str, Any]:
                 for note in block.notes
             ]
         blocks.append(entry)
-    return {"format": FORMATS[0], "version": VERSION, "qubits": 1, "modes": program.modes, "source": source, "blocks": blocks}
+    return {
+        "format": FORMATS[0],
+        "version": VERSION,
+        "qubits": 1,
+        "modes": program.modes,
+        "source": source,
+        "blocks": blocks,
+    }
 
 
 def program_from_dict(data: Any) -> Program:
     """The program in a program's or a schedule's JSON object."""
     table = folded_keys(data, "A program")
     if not isinstance(table.get("format"), str) or table["format"].strip().lower() not in FORMATS:
-        raise AqecError(f"Its format is {brief(table.get('format'))}, not 'aqec-program'. Write one with aqec compile -o.")
+        raise AqecError(
+            f"Its format is {brief(table.get('format'))}, not 'aqec-program'. Write one with aqec compile -o."
+        )
     version = limits.whole_number("version", required(table, "version"), 1, 10**9)
     if version > VERSION:
         raise AqecError(f"It has version {version}, and this release reads up to {VERSION}. Upgrade aqec-compiler.")

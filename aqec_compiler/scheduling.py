@@ -128,7 +128,9 @@ class Schedule:
             for timed in block.ops:
                 if timed.kind == "pulse":
                     params = [float(f"{value:.12g}") + 0.0 for value in timed.op.params] + [None, None]
-                    uses[(timed.op.gate, tuple(timed.channels), *params[:2], round(timed.duration_ns, 9))] += block.repeat
+                    uses[(timed.op.gate, tuple(timed.channels), *params[:2], round(timed.duration_ns, 9))] += (
+                        block.repeat
+                    )
         return [Calibration._make((*key, count)) for key, count in uses.items()]
 
     def with_noise(self, noise: Mapping[str, Any] | Noise | None) -> Schedule:
@@ -142,7 +144,9 @@ class Schedule:
         data = self.program.to_dict() | {"format": FORMATS[1]}
         for entry, block in zip(data["blocks"], self.blocks, strict=True):
             for item, timed in zip(entry["ops"], block.ops, strict=True):
-                item.update(start_ns=timed.start_ns, duration_ns=timed.duration_ns, kind=timed.kind, channels=timed.channels)
+                item.update(
+                    start_ns=timed.start_ns, duration_ns=timed.duration_ns, kind=timed.kind, channels=timed.channels
+                )
                 if timed.frame_shift is not None:
                     item["frame_shift"] = timed.frame_shift
             entry.update(period_ns=block.period_ns, idles=[idle._asdict() for idle in self.idles(block)])
@@ -181,7 +185,14 @@ class Schedule:
         parts = [summary(self.program.heading())]
         for index, block in enumerate(self.blocks):
             rows = [
-                (t.start_ns, t.duration_ns, " ".join(t.channels), t.kind.replace("_", " "), t.op.gate, params_text(t.op))
+                (
+                    t.start_ns,
+                    t.duration_ns,
+                    " ".join(t.channels),
+                    t.kind.replace("_", " "),
+                    t.op.gate,
+                    params_text(t.op),
+                )
                 for t in block.ops
             ]
             rows += [(idle.start_ns, idle.duration_ns, idle.channel, "idle", "", "") for idle in self.idles(block)]
@@ -227,7 +238,8 @@ def schedule_from_dict(data: Any) -> Schedule:
             stored = folded_keys(entry, "A block")
             items = [folded_keys(item, "An operation") for item in stored["ops"]]
             starts, durations = (
-                [limits.real_number(key, required(item, key), 0) for item in items] for key in ("start_ns", "duration_ns")
+                [limits.real_number(key, required(item, key), 0) for item in items]
+                for key in ("start_ns", "duration_ns")
             )
             block = timed_block(program, index, durations)
             found = [*starts, limits.real_number("period_ns", required(stored, "period_ns"), 0)]

@@ -16,7 +16,6 @@ import numpy as np
 from aqec_compiler import cutoffs
 from aqec_compiler.backends.interface import Job, backend_name, load_backend
 from aqec_compiler.memory import require_memory
-from aqec_compiler.threads import blas_threads_for
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.observables import Observables
 from aqec_compiler.physics.states import State, StateLike, read_state, vacuum
@@ -24,11 +23,13 @@ from aqec_compiler.physics.targets import find_code
 from aqec_compiler.program import Program
 from aqec_compiler.result import Result
 from aqec_compiler.sources import NoiseLike, Source, schedule
+from aqec_compiler.threads import blas_threads_for
 from aqec_passes import limits
 from aqec_passes.device_file import DeviceLike
 from aqec_passes.errors import AqecError, AqecWarning
 
-Stop = Callable[[dict[str, float]], bool]
+Watch = Callable[[Array, dict[str, float]], bool | None]
+"""Sees the state and its figures at the start and after each round. It returns True to end the run."""
 
 
 def program_state(program: Program, given: StateLike) -> State:
@@ -38,8 +39,8 @@ def program_state(program: Program, given: StateLike) -> State:
     return read_state(given, program.modes, program.nullifiers.params if program.nullifiers else None)
 
 
-def run_once(job: Job, backend: str, initial: State, target: State | None = None, stop: Stop | None = None) -> Result:
-    """One run at the job's cutoff, with no checks and no warnings. `stop` sees each round's figures and may end it."""
+def run_once(job: Job, backend: str, initial: State, target: State | None = None, watch: Watch | None = None) -> Result:
+    """One run at the job's cutoff, with no checks and no warnings."""
     engine, program = load_backend(backend), job.schedule.program
     started = time.perf_counter()
     rho, missing = initial.density_matrix(job.cutoff)
@@ -50,7 +51,7 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
         figures = measure(state, len(history["mean_photons"]))
         for name, value in figures.items():
             history[name].append(value)
-        return stop is not None and stop(figures)
+        return bool(watch and watch(state, figures))
 
     observe(rho)
     with blas_threads_for(job.dimension):
@@ -92,59 +93,84 @@ def code_cutoff(program: Program, *states: State, missing: float = 1e-4) -> int:
     return cutoffs.cutoff_holding(builders, modes, missing)
 
 
-def _change(smaller: Result, larger: Result) -> float:
-    """How far the figures of any round moved. The unbounded ones weigh far tails, and are held less tightly."""
+def _change(smaller: Result, larger: Result, tails: bool) -> float:
+    """How far the figures of any round moved. The photon number counts at a tenth of its relative change."""
     moved = [0.0]
-    for name in smaller.by_round.keys() & larger.by_round.keys() - {"root_fidelity"}:
+    for name in smaller.figures.keys() & larger.figures.keys() - {"excitation"}:
         old, new = (np.append(result.by_round[name], result.figures[name]) for result in (smaller, larger))
-        difference = abs(new - old).max() / (10 * (1 + new.max()) if name in ("mean_photons", "excitation") else 1)
-        moved.append(float(difference))
+        weight = 1 if name != "mean_photons" else 0.1 / (1 + new.max()) * (tails or "leakage" not in larger.figures)
+        moved.append(float(abs(new - old).max() * weight))
     return max(moved)
 
 
-def run_job(job: Job, backend: str, initial: State, target: State | None = None) -> Result:
-    """Run at the job's cutoff, or at a converged one if that is 0. Warnings are listed, not raised."""
-    engine, program = load_backend(backend), job.schedule.program
+def _memory(job: Job, backend: str, cutoff: int) -> float:
+    return (
+        load_backend(backend).memory_needed(dataclasses.replace(job, cutoff=cutoff))
+        + 200.0 * job.schedule.program.rounds
+    )
+
+
+def _run_at_given_cutoff(job: Job, backend: str, initial: State, target: State | None) -> tuple[Result, cutoffs.Choice]:
+    usable = load_backend(backend).usable_cutoff
+    cutoff = usable(job.cutoff)
+    what = f"Cutoff {cutoff} on {job.modes} mode{'s' * (job.modes > 1)}"
+    require_memory(_memory(job, backend, cutoff), what, "Lower --cutoff, or leave it out.")
+    limits.whole_number("--cutoff", cutoff, 2, limits.CUTOFF)
+    result = run_once(dataclasses.replace(job, cutoff=cutoff), backend, initial, target)
+    if cutoff != job.cutoff:
+        note = f"Cutoff {job.cutoff} was rounded up to {cutoff}: the {backend} backend needs a power of two."
+        result = dataclasses.replace(result, notes=(note, *result.notes))
+    if result.top_population <= cutoffs.TOP_POPULATION:
+        return result, cutoffs.Choice(cutoff)
+    larger = max(cutoffs.next_to_try(cutoff, job.modes), code_cutoff(result.program, initial, missing=1e-9))
+    return result, cutoffs.Choice(cutoff, warning=cutoffs.too_small(cutoff, result.top_population, usable(larger)))
+
+
+def _run_at_chosen_cutoff(
+    job: Job, backend: str, initial: State, target: State | None, tails: bool, largest: int
+) -> tuple[Result, cutoffs.Choice]:
+    sizes = sorted({load_backend(backend).usable_cutoff(size) for size in cutoffs.ladder(job.modes) if size <= largest})
+    require_memory(
+        _memory(job, backend, sizes[0]), f"Even cutoff {sizes[0]} on {job.modes} modes", "Simulate fewer modes."
+    )
+    least = min(code_cutoff(job.schedule.program, initial), sizes[-min(2, len(sizes))])
+    # Every backend truncates alike, so the quick one does the searching.
+    result, choice = cutoffs.search(
+        lambda size: run_once(Job(job.schedule, size, job.tolerance), "fock", initial, target),
+        lambda smaller, larger: _change(smaller, larger, tails),
+        [size for size in sizes if size >= least],
+        lambda size: _memory(job, backend, size),
+        job.tolerance,
+        min(job.tolerance, cutoffs.TOP_POPULATION) if tails else 0.05,
+    )
+    if backend == "fock":
+        return result, choice
+    result = run_once(dataclasses.replace(job, cutoff=choice.enough or choice.cutoff), backend, initial, target)
+    doubt = cutoffs.too_small(result.cutoff, result.top_population, 2 * result.cutoff)
+    return result, choice._replace(warning=choice.warning or doubt)
+
+
+def run_job(
+    job: Job,
+    backend: str,
+    initial: State,
+    target: State | None = None,
+    tails: bool = True,
+    largest: int = limits.CUTOFF,
+) -> Result:
+    """Run at the job's cutoff, or if that is 0 at a converged one up to `largest`. Warnings are listed, not raised.
+
+    Without `tails`, only fidelity and leakage need to converge. A little population that runs away to high photon
+    numbers does not change them, and takes a far larger cutoff to hold.
+    """
+    program, started = job.schedule.program, time.perf_counter()
     if sum(program.counts().values()) > limits.SIMULATED_OPERATIONS:
         raise AqecError(f"The run has more than {limits.SIMULATED_OPERATIONS:,} operations. Use fewer rounds.")
-
-    def memory(cutoff: int) -> float:
-        return engine.memory_needed(dataclasses.replace(job, cutoff=cutoff)) + 200.0 * program.rounds
-
-    def run(cutoff: int) -> Result:
-        return run_once(dataclasses.replace(job, cutoff=cutoff), backend, initial, target)
-
-    notes, started = [], time.perf_counter()
     if job.cutoff:
-        cutoff = engine.usable_cutoff(job.cutoff)
-        if cutoff != job.cutoff:
-            notes.append(f"Cutoff {job.cutoff} was rounded up to {cutoff}: the {backend} backend needs a power of two.")
-        what = f"Cutoff {cutoff} on {job.modes} mode{'s' * (job.modes > 1)}"
-        require_memory(memory(cutoff), what, "Lower --cutoff, or leave it out.")
-        limits.whole_number("--cutoff", cutoff, 2, limits.CUTOFF)
-        result = run(cutoff)
-        choice = cutoffs.Choice(cutoff)
-        if result.top_population > cutoffs.TOP_POPULATION:
-            larger = max(2 * cutoff if job.modes == 1 else cutoff + 8, code_cutoff(program, initial, missing=1e-9))
-            choice = choice._replace(warning=cutoffs.too_small(cutoff, result.top_population, engine.usable_cutoff(larger)))
+        result, choice = _run_at_given_cutoff(job, backend, initial, target)
     else:
-        sizes = sorted({engine.usable_cutoff(size) for size in cutoffs.ladder(job.modes)})
-        require_memory(memory(sizes[0]), f"Even cutoff {sizes[0]} on {job.modes} modes", "Simulate fewer modes.")
-        least = min(code_cutoff(program, initial), sizes[-min(2, len(sizes))])
-        # Every backend truncates alike, so the quick one does the searching.
-        scout = Job(job.schedule, 0, job.tolerance)
-        result, choice = cutoffs.search(
-            lambda size: run_once(dataclasses.replace(scout, cutoff=size), "fock", initial, target),
-            _change,
-            [size for size in sizes if size >= least],
-            memory,
-            job.tolerance,
-        )
-        if backend != "fock":
-            result = run(choice.enough or choice.cutoff)
-            doubt = cutoffs.too_small(result.cutoff, result.top_population, 2 * result.cutoff)
-            choice = choice._replace(warning=choice.warning or doubt)
-    doubts = [choice.warning] if choice.warning else []
+        result, choice = _run_at_chosen_cutoff(job, backend, initial, target, tails, largest)
+    doubts = []
     if result.kernel_dimension == 0 and result.target and target is None:
         doubts.append(
             f"No state is annihilated exactly. The target is the nearest, with residual {result.kernel_residual:.3g}."
@@ -154,8 +180,8 @@ def run_job(job: Job, backend: str, initial: State, target: State | None = None)
         seconds=time.perf_counter() - started,
         cutoff_error=choice.error,
         converged=choice.warning is None,
-        notes=(*program.notes, *notes, *result.notes),
-        warnings=(*program.warnings, *doubts),
+        notes=(*program.notes, *result.notes),
+        warnings=(*program.warnings, *doubts, *([choice.warning] if choice.warning else [])),
     )
 
 
@@ -211,6 +237,8 @@ def simulate(
     timed = schedule(source, device=device, **options).with_noise(noise)
     job = Job(timed, size, accuracy, count, limits.whole_number("--seed", seed, 0, 2**31 - 1), noise_model)
     program = timed.program
-    result = run_job(job, name, program_state(program, initial), None if target is None else program_state(program, target))
+    result = run_job(
+        job, name, program_state(program, initial), None if target is None else program_state(program, target)
+    )
     raise_warnings(result.warnings, program)
     return result

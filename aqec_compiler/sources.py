@@ -28,7 +28,9 @@ def compiled(source: Source, device: DeviceLike | None, options: Mapping[str, An
     if not isinstance(item, Program | Schedule):
         return None
     if given := [_FLAGS.get(name, f"--{name}") for name, value in options.items() if value is not None]:
-        raise AqecError(f"The program is already compiled, so {given[0]} cannot apply. Leave it out, or give a nullifier.")
+        raise AqecError(
+            f"The program is already compiled, so {given[0]} cannot apply. Leave it out, or give a nullifier."
+        )
     if isinstance(item, Schedule) and device is None:
         return item
     program = item.program if isinstance(item, Schedule) else item

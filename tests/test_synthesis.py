@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-import reference as ref
 import scipy.sparse as sp
 from scipy.sparse.linalg import expm_multiply
 
+import reference as ref
 from aqec_passes import AqecError, Factor, annihilation, blank_circuit, build_pass_manager, load_device
 from aqec_passes import momentum as p
 from aqec_passes import position as x
@@ -26,7 +26,9 @@ def compile_factor(axis, hamiltonian, step, level=1, device="ideal", modes=1):
 def error_of(ops, axis, hamiltonian, step, cutoff, modes=1, levels=3):
     start = ref.low_levels(levels, cutoff, modes)
     generator = sp.kron(ref.PAULI[axis], ref.operator_matrix(hamiltonian, cutoff, modes)).tocsr()
-    return ref.distance_up_to_phase(ref.apply_gates(ops, start, cutoff, modes), expm_multiply(-1j * step * generator, start))
+    return ref.distance_up_to_phase(
+        ref.apply_gates(ops, start, cutoff, modes), expm_multiply(-1j * step * generator, start)
+    )
 
 
 def conditional(ops):

@@ -105,7 +105,9 @@ def half_node_weights(slices: int) -> tuple[float, ...]:
     """The same with a node inside each slice as well: Simpson's rule for one slice, and otherwise Boole's."""
     if slices == 1:
         return node_weights(2)
-    return tuple((7 if k in (0, 2 * slices) else (14, 32, 12, 32)[k % 4]) / (45 * slices) for k in range(2 * slices + 1))
+    return tuple(
+        (7 if k in (0, 2 * slices) else (14, 32, 12, 32)[k % 4]) / (45 * slices) for k in range(2 * slices + 1)
+    )
 
 
 def _rule_error(frequency: Array | float, half_nodes: bool = False) -> Array:
@@ -149,7 +151,9 @@ class ErrorBudget:
     """
 
     def __init__(self, blocks: list[tuple[list[Stretch], int]], tolerance: float, half_nodes: bool):
-        timed = [(piece, repeat) for parts, repeat in blocks for part in parts for piece in part.pieces if piece.seconds]
+        timed = [
+            (piece, repeat) for parts, repeat in blocks for part in parts for piece in part.pieces if piece.seconds
+        ]
         self.share = tolerance / max(1, sum(repeat for piece, repeat in timed if piece.op.gate in OSCILLATOR_GATES))
         self.negligible = tolerance / max(1, sum(repeat for _, repeat in timed)) / 200
         """The weight of the jumps that one application of the noise may leave out."""

@@ -108,7 +108,9 @@ def _checked(operator: Value, text: str) -> Polynomial:
     return operator
 
 
-def read_nullifiers(given: NullifierLike | Nullifiers, params: Params | None = None, free: Params | None = None) -> Nullifiers:
+def read_nullifiers(
+    given: NullifierLike | Nullifiers, params: Params | None = None, free: Params | None = None
+) -> Nullifiers:
     """Parse and check nullifiers. `free` replaces parameters and a preset's arguments, for sweeps."""
     if isinstance(given, Nullifiers):
         return given

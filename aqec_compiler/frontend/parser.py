@@ -150,7 +150,9 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
         with self._at(exponent):
             if not base.degree:
                 return Polynomial(base.constant**power)
-            count = limits.whole_number("The exponent of an operator", power if power.imag else power.real, 0, limits.DEGREE)
+            count = limits.whole_number(
+                "The exponent of an operator", power if power.imag else power.real, 0, limits.DEGREE
+            )
             return functools.reduce(self._times, [base] * count, Polynomial(1))
 
     def _with_suffixes(self, atom: _Node, suffixes: tuple[Any, ...]) -> _Node:
@@ -197,12 +199,18 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
             argument, after, kind = argument.atom, after + argument.suffixes, ""
         else:
             argument = self._resolved(argument)
-            while following and following[-1].kind in ("", "number") and not self._operand(self._resolved(following[-1])).degree:
+            while (
+                following
+                and following[-1].kind in ("", "number")
+                and not self._operand(self._resolved(following[-1])).degree
+            ):
                 extra = self._resolved(following.pop())
                 head, inside = self.text[function.start : function.end], self.text[argument.start : argument.end]
                 more = self.text[extra.start : extra.end]
                 if argument.kind != "number" or extra.kind == "number" or function.value == "sqrt":
-                    raise self._ambiguous(function.start, extra.end, f"{head}({inside})*{more}", f"{head}({inside}*{more})")
+                    raise self._ambiguous(
+                        function.start, extra.end, f"{head}({inside})*{more}", f"{head}({inside}*{more})"
+                    )
                 with self._at(extra):  # cosh 2r
                     argument = _Node(argument.value * extra.value, argument.start, extra.end)
         value = self._number(argument, f"The argument of {function.value}")
@@ -316,7 +324,9 @@ def evaluate(text: str, params: Mapping[str, Value], presets: Collection[str] = 
         return _Evaluate(text, params, presets).transform(parser.feed_eof()).value
     except UnexpectedToken as error:
         if tokens[0].type == "PRESET" and error.token.type in ("PLUS", "MINUS", "STAR", "SLASH"):
-            follows_call = sum({"OPEN": 1, "CLOSE": -1}.get(t.type, 0) for t in tokens if _end(t) <= _start(error.token))
+            follows_call = sum(
+                {"OPEN": 1, "CLOSE": -1}.get(t.type, 0) for t in tokens if _end(t) <= _start(error.token)
+            )
             if not follows_call:
                 raise _syntax_error(text, tokens[0]) from None
         raise _syntax_error(text, error.token) from None

@@ -97,7 +97,9 @@ PRESETS = {
     "vacuum": Definition((), lambda: [a]),
     "coherent": Definition(("alpha",), lambda alpha: [a - alpha]),
     "squeezed": Definition(("r",), lambda r: [math.cosh(r) * a - math.sinh(r) * a.dag()]),
-    "cubic": Definition(("r", "eta"), lambda r, eta: [(1j * math.exp(r) * (p - eta * x**2) + math.exp(-r) * x) / 2**0.5]),
+    "cubic": Definition(
+        ("r", "eta"), lambda r, eta: [(1j * math.exp(r) * (p - eta * x**2) + math.exp(-r) * x) / 2**0.5]
+    ),
     "trisqueezed": Definition(("xi",), lambda xi: [a - xi * a.dag() ** 2]),
     "cat": Definition(("alpha",), lambda alpha: [a**2 - alpha**2], "bsb", state_arguments=("parity",)),
     "squeezed_cat": Definition(("alpha", "r"), _squeezed_cat, "bsb", state_arguments=("parity",)),
@@ -105,7 +107,9 @@ PRESETS = {
     "pair_cat": Definition(("gamma",), lambda gamma: [a * b - gamma**2], "bsb"),
     "cluster": Definition(("adjacency", "r"), _cluster),
     # Its nullifiers are modular, not polynomials. aqec_compiler.gkp gives its rounds.
-    "gkp": Definition(("delta", "d"), lambda delta, d: [], defaults={"d": 2}, state_arguments=("logical", "theta", "phi")),
+    "gkp": Definition(
+        ("delta", "d"), lambda delta, d: [], defaults={"d": 2}, state_arguments=("logical", "theta", "phi")
+    ),
     "fock": Definition(("n",), None),
 }
 
@@ -140,13 +144,17 @@ def bind(call: Call, text: str, params: Mapping[str, Value], as_state: bool) -> 
         if name in given:
             raise AqecError(f"{call.name} got {name} twice. Write {usage}.")
         if name in definition.state_arguments and not as_state:
-            raise AqecError(f"{name} picks a state, not a nullifier. Leave it out here and give it in --initial or --target.")
+            raise AqecError(
+                f"{name} picks a state, not a nullifier. Leave it out here and give it in --initial or --target."
+            )
         given[name] = value
     given = {name: params[name] for name in definition.arguments if name in params} | given
     try:
         values = {**definition.defaults, **{name: _ARGUMENTS[name](name, value) for name, value in given.items()}}
     except AqecError as error:
-        raise AqecError(f"In {call.name}: {error}{'' if call.name == 'cluster' else decimal_comma_hint(text)}") from None
+        raise AqecError(
+            f"In {call.name}: {error}{'' if call.name == 'cluster' else decimal_comma_hint(text)}"
+        ) from None
     for name in definition.arguments:
         if name not in values:
             raise AqecError(f"{call.name} needs {name}. Write {usage}, or add --set {name}=VALUE.")

@@ -62,7 +62,11 @@ def diagnose(nullifiers: Nullifiers) -> list[str]:
     for operator in operators:
         unit = (operator - operator.constant) / operator.scale
         if all(abs(value) < 1e-13 for value in unit.commutator(unit.dag()).terms.values()):
-            kind = "is Hermitian" if operator.isclose(operator.dag()) else "commutes with its adjoint, like a Hermitian one"
+            kind = (
+                "is Hermitian"
+                if operator.isclose(operator.dag())
+                else "commutes with its adjoint, like a Hermitian one"
+            )
             doubts.append(
                 f"The nullifier {operator} {kind}, so it only dephases and will not stabilise a state. "
                 "Give it a part that removes photons, as in x + i*p."

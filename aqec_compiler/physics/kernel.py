@@ -66,9 +66,12 @@ def find_kernel(operators: tuple[Polynomial, ...], modes: int, cutoff: int = 0) 
         return _kernel_at(operators, max(cutoff, min(cutoff + 12 if cutoff else 40, int(1300 ** (1 / modes)))), modes)
     # δψ = 0 is a differential equation in the Bargmann picture, whose order bounds the dimension.
     most = min(max(k for monomial in operator.terms for _, _, k in monomial) for operator in operators)
-    for size in (64, 256, 1024):
+    before = np.inf
+    for size in (64, 256, 512, 1024):
         kernel = _kernel_at(operators, size, 1)
         complete = kernel.dimension >= max(most, 1) and kernel.residual < 1e-9
-        if complete or (size >= max(256, cutoff) and kernel.converged):
+        settled = kernel.dimension or (kernel.converged and kernel.residual > 0.9 * before)
+        if complete or (size >= max(256, cutoff) and settled):
             break
+        before = kernel.residual
     return kernel

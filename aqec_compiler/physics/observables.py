@@ -8,7 +8,7 @@ import numpy as np
 
 from aqec_compiler import gkp
 from aqec_compiler.frontend.nullifiers import Nullifiers
-from aqec_compiler.physics.fock_space import Array, entries, occupations, top_levels
+from aqec_compiler.physics.fock_space import Array, entries, occupations
 from aqec_compiler.physics.gate_matrices import gate_matrix
 from aqec_compiler.physics.states import State
 from aqec_compiler.physics.targets import choose_target, find_code
@@ -32,7 +32,10 @@ def _gkp_operators(d: int, cutoff: int) -> dict[str, tuple[Array, tuple[int, int
         return gate_matrix(Operation("cv_d", (), (0,), (share * size, angle)), room)[:cutoff, :cutoff]
 
     odd = d % 2
-    operators = {"stabiliser_x": (displacement(1, math.pi / 2), (0, odd)), "stabiliser_p": (displacement(1, 0), (odd, 0))}
+    operators = {
+        "stabiliser_x": (displacement(1, math.pi / 2), (0, odd)),
+        "stabiliser_p": (displacement(1, 0), (odd, 0)),
+    }
     if d == 2:
         operators["logical_x"] = displacement(0.5, 0), (1, 0)
         operators["logical_y"] = displacement(math.sqrt(0.5), math.pi / 4), (1, 1)
@@ -47,7 +50,7 @@ class Observables:
         self.code = find_code(nullifiers, modes, cutoff) if nullifiers else None
         self.target = choose_target(self.code, initial, target, modes, cutoff)
         self._photons = occupations(cutoff, modes).sum(axis=0)
-        self._top = top_levels(cutoff, modes)
+        self._upper = (2 * occupations(cutoff, modes) >= cutoff).any(axis=0)
         self._excitation = None
         self._gkp = _gkp_operators(nullifiers.gkp["d"], cutoff) if nullifiers and nullifiers.gkp and modes == 1 else {}
         if nullifiers and nullifiers.operators:
@@ -71,7 +74,7 @@ class Observables:
         """⟨δ†δ⟩ grows as n², so it can be off at a cutoff where every other figure is right."""
         if self._excitation is None:
             return ()
-        edge = abs(self._excitation.expectation(rho * self._top))
+        edge = abs(self._excitation.expectation(rho * self._upper))
         if edge <= 1e-4 + 0.05 * abs(self._excitation.expectation(rho)):
             return ()
-        return (f"⟨δ†δ⟩ is rough: the levels next to the cutoff give {edge:.2g} of it. A larger cutoff sharpens it.",)
+        return (f"⟨δ†δ⟩ is rough: the upper half of the levels gives {edge:.2g} of it. A larger cutoff sharpens it.",)

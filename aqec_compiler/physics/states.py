@@ -31,6 +31,8 @@ class State:
 
     name: str
     columns: Callable[[int], Array]
+    own_cutoff: int | None = None
+    """Set for a state that came as an array."""
 
     def density_matrix(self, cutoff: int) -> tuple[Array, float]:
         """The normalised state at this cutoff, and the population that did not fit."""
@@ -70,7 +72,9 @@ def _columns_of(array: Array, name: str, modes: int) -> Array:
         raise AqecError(f"{name} has shape {array.shape}. A ket has shape (N,) and a density matrix (N, N).")
     size = len(array)
     if cutoff_of(size, modes) ** modes != size:
-        raise AqecError(f"{name} has dimension {size}. For {modes} modes it must be cutoff^{modes}, ordered as numpy.kron.")
+        raise AqecError(
+            f"{name} has dimension {size}. For {modes} modes it must be cutoff^{modes}, ordered as numpy.kron."
+        )
     if size > (2**20 if is_ket else limits.CUTOFF):
         raise AqecError(f"{name} has dimension {size:,}, too large to simulate. Save it at a smaller cutoff.")
     values = np.array(array, complex)
@@ -94,7 +98,7 @@ def _columns_of(array: Array, name: str, modes: int) -> Array:
 
 def _from_array(array: Array, name: str, modes: int) -> State:
     columns = _columns_of(array, name, modes)
-    return State(name, lambda cutoff: resized(columns, cutoff, modes))
+    return State(name, lambda cutoff: resized(columns, cutoff, modes), cutoff_of(len(columns), modes))
 
 
 def _product(parts: Sequence[StateLike], modes: int, params: Params | None) -> State:
@@ -102,7 +106,20 @@ def _product(parts: Sequence[StateLike], modes: int, params: Params | None) -> S
         raise AqecError(f"{len(parts)} states were given for {modes} modes. Give one for each, joined by ';'.")
     states = [read_state(part, 1, params) for part in parts]
     name = "; ".join(state.name for state in states)
-    return State(name, lambda cutoff: functools.reduce(np.kron, [state.columns(cutoff) for state in states]))
+    sizes = [state.own_cutoff for state in states if state.own_cutoff]
+    own = max(32, *sizes) if sizes else None
+    return State(name, lambda cutoff: functools.reduce(np.kron, [state.columns(cutoff) for state in states]), own)
+
+
+def portable_state(given: StateLike, modes: int, params: Params | None) -> StateLike:
+    """A checked STATE that can be hashed and sent to another machine: text if it names no file, or else an array."""
+    if given is None:
+        return None
+    state = read_state(given, modes, params)
+    if state.own_cutoff is None:
+        return given if isinstance(given, str) else ";".join(given)
+    columns = state.columns(state.own_cutoff)
+    return columns[:, 0] if columns.shape[1] == 1 else columns @ columns.conj().T
 
 
 def read_state(given: StateLike, modes: int, params: Params | None = None) -> State:
@@ -125,7 +142,9 @@ def read_state(given: StateLike, modes: int, params: Params | None = None) -> St
     bound = bind_params(params)
     call = evaluate(given, bound, PRESETS)
     if not isinstance(call, Call):
-        raise AqecError(f"{brief(given)} is not a state. Give a preset such as 'cat(3, parity=-1)', 'fock(2)' or a .npy file.")
+        raise AqecError(
+            f"{brief(given)} is not a state. Give a preset such as 'cat(3, parity=-1)', 'fock(2)' or a .npy file."
+        )
     preset = bind(call, given, bound, as_state=True)
     if preset.name == "vacuum":
         return vacuum(modes)

@@ -108,7 +108,9 @@ def _pair_cats(cutoff: int, gamma: complex) -> Array:
         logs = 2 * n * cmath.log(gamma or 1e-300) - (log_factorial[n] + log_factorial[n + abs(difference)]) / 2
         amplitudes = np.exp(logs - logs.real.max())
         kept = n[: cutoff - abs(difference)]
-        states[kept + max(difference, 0), kept + max(-difference, 0), column] = (amplitudes / np.linalg.norm(amplitudes))[kept]
+        states[kept + max(difference, 0), kept + max(-difference, 0), column] = (
+            amplitudes / np.linalg.norm(amplitudes)
+        )[kept]
     return states.reshape(cutoff**2, -1)
 
 
@@ -149,7 +151,9 @@ _CODES: dict[str, Callable[..., Array]] = {
 
 def preset_modes(preset: Preset) -> int:
     """How many oscillators a preset's state has."""
-    return len(preset.values["adjacency"]) if preset.name == "cluster" else 2 if preset.name in ("epr", "pair_cat") else 1
+    return (
+        len(preset.values["adjacency"]) if preset.name == "cluster" else 2 if preset.name in ("epr", "pair_cat") else 1
+    )
 
 
 @functools.lru_cache(maxsize=16)

@@ -35,7 +35,9 @@ class Coupling(_OperatorGate):
     `trim` picks the second of the two rounds of the `st` scheme. `index` says which of several nullifiers δ is.
     """
 
-    def __init__(self, nullifier: Polynomial, step: float, modes: int | None = None, trim: bool = False, index: int = 0):
+    def __init__(
+        self, nullifier: Polynomial, step: float, modes: int | None = None, trim: bool = False, index: int = 0
+    ):
         super().__init__("coupling", nullifier, step, modes, None)
         self.trim = trim
         self.index = index

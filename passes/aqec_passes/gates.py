@@ -191,5 +191,14 @@ def qubit_generator(name: str, params: tuple[float, ...] = ()) -> NDArray[np.com
     x, y, z = (qubit_matrix(pauli) for pauli in "xyz")
     if name in QUBIT_ROTATIONS:
         return params[0] / 2 * qubit_matrix(name[1])
-    turns = {"h": (x + z) / math.sqrt(2), "x": x, "y": y, "z": z, "s": z / 2, "sdg": -z / 2, "sx": x / 2, "sxdg": -x / 2}
+    turns = {
+        "h": (x + z) / math.sqrt(2),
+        "x": x,
+        "y": y,
+        "z": z,
+        "s": z / 2,
+        "sdg": -z / 2,
+        "sx": x / 2,
+        "sxdg": -x / 2,
+    }
     return math.pi / 2 * turns[name]

@@ -28,7 +28,8 @@ class ModeNoise(NamedTuple):
         return bool(self.loss or self.dephasing)
 
 
-def _parsed(name: str, value: object) -> float | None:
+def parse_noise(name: str, value: object) -> float | None:
+    """One noise value in 1/s or in seconds, or `off`."""
     kind = name.partition(".")[0]
     off = value is None or (isinstance(value, str) and value.strip().lower() in ("none", "off"))
     if kind in MODE_NOISE:
@@ -57,13 +58,13 @@ class Noise:
 
     def __post_init__(self) -> None:
         for name in NOISE_NAMES:
-            object.__setattr__(self, name, _parsed(name, getattr(self, name)))
+            object.__setattr__(self, name, parse_noise(name, getattr(self, name)))
         entries = []
         for mode, name, value in self.per_mode:
             if name not in MODE_NOISE:
                 raise unknown("noise of a mode", name, MODE_NOISE)
             mode = limits.whole_number("A mode's number", mode, 0, limits.MODES - 1)
-            entries.append((mode, name, _parsed(f"{name}.{mode}", value)))
+            entries.append((mode, name, parse_noise(f"{name}.{mode}", value)))
         object.__setattr__(self, "per_mode", tuple(sorted(entries)))
         if self.t1 and self.t2 and self.t2 > 2 * self.t1 * (1 + 1e-12):
             raise AqecError(

@@ -28,7 +28,9 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise AqecError(f"Cannot read {brief(os.fspath(path), 200)}: {reason}. Check the path.") from None
     if len(data) > limit:
-        raise AqecError(f"{os.fspath(path)} is larger than the limit of {limit // 2**20} MiB. Check that it is the right file.")
+        raise AqecError(
+            f"{os.fspath(path)} is larger than the limit of {limit // 2**20} MiB. Check that it is the right file."
+        )
     return data
 
 

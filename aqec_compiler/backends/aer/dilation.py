@@ -56,7 +56,9 @@ def _prepare(probabilities: Array, register: Sequence[int], environment: Sequenc
     for bit, qubit in enumerate(environment):
         zero, one = probabilities.reshape(-1, 2, 2**bit * probabilities.shape[1]).sum(axis=0)
         angles = np.arctan2(np.sqrt(one), np.sqrt(zero))
-        steps += _between_hadamards(np.exp(1j * np.concatenate([-angles, angles])), [*register, *environment[:bit]], qubit)
+        steps += _between_hadamards(
+            np.exp(1j * np.concatenate([-angles, angles])), [*register, *environment[:bit]], qubit
+        )
     return steps
 
 
@@ -83,7 +85,9 @@ def _cheapest(error: Callable[[int, int], float], budget: float, bits: int) -> t
             if repeats <= 8:
                 break
     if not options:
-        raise AqecError("The noise is too strong for the Aer backend. Check the units of the rates, or use --backend fock.")
+        raise AqecError(
+            "The noise is too strong for the Aer backend. Check the units of the rates, or use --backend fock."
+        )
     return min(options)[1:]
 
 
@@ -94,7 +98,11 @@ def _jump_probabilities(direction: int, factor: float, cutoff: int, count: int) 
 @functools.lru_cache(maxsize=64)
 def _jump_steps(direction: int, factor: float, register: tuple[int, ...], environment: range) -> list[Step]:
     probabilities = _jump_probabilities(direction, factor, 2 ** len(register), 2 ** len(environment))
-    return [*_prepare(probabilities, register, environment), *_add(direction, register, environment), *map(_reset, environment)]
+    return [
+        *_prepare(probabilities, register, environment),
+        *_add(direction, register, environment),
+        *map(_reset, environment),
+    ]
 
 
 def _gaussian_rule(variance: float, count: int) -> tuple[Array, Array]:
@@ -105,7 +113,9 @@ def _gaussian_rule(variance: float, count: int) -> tuple[Array, Array]:
 @functools.lru_cache(maxsize=64)
 def _dephasing_steps(variance: float, register: tuple[int, ...], environment: range) -> list[Step]:
     angles, weights = _gaussian_rule(variance, 2 ** len(environment))
-    turn = diagonal_step(np.exp(-1j * np.outer(angles, np.arange(2 ** len(register)))).ravel(), [*register, *environment])
+    turn = diagonal_step(
+        np.exp(-1j * np.outer(angles, np.arange(2 ** len(register)))).ravel(), [*register, *environment]
+    )
     return [*_prepare(weights[:, None], [], environment), turn, *map(_reset, environment)]
 
 
@@ -139,5 +149,7 @@ def dilations(
             return math.sqrt(abs(shares @ difference**2)) / repeats
 
         size, repeats = _cheapest(misfit, budget, _LARGEST_ENVIRONMENT)
-        result.append(Dilation(_dephasing_steps(variance / repeats, register, range(first, first + size)), size, repeats))
+        result.append(
+            Dilation(_dephasing_steps(variance / repeats, register, range(first, first + size)), size, repeats)
+        )
     return result

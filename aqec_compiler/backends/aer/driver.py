@@ -58,7 +58,9 @@ class Driver:
         for mode in range(self._job.modes):
             if seconds and noise.mode(mode).active:
                 register, budget = tuple(self._layout.register(mode)), self._budget.allowance(seconds) / self._job.modes
-                parts = dilations(noise.mode(mode), seconds, register, self._layout.qubits, self._populations([mode]), budget)
+                parts = dilations(
+                    noise.mode(mode), seconds, register, self._layout.qubits, self._populations([mode]), budget
+                )
                 for steps, environment, repeats in parts:
                     for done in range(0, repeats, _BATCH):
                         self._machine.run(steps * min(_BATCH, repeats - done), environment)

@@ -75,7 +75,11 @@ def _data(simulator: AerSimulator, circuit: QuantumCircuit, **options: Any) -> d
 def _simulator(method: str, noise_model: Any, threads: int = 0) -> AerSimulator:
     # Fusion would multiply the noise's small gates into dense matrices, which is slower.
     return AerSimulator(
-        method=method, noise_model=noise_model, max_parallel_threads=threads, fusion_enable=False, enable_truncation=False
+        method=method,
+        noise_model=noise_model,
+        max_parallel_threads=threads,
+        fusion_enable=False,
+        enable_truncation=False,
     )
 
 
@@ -158,7 +162,9 @@ class TrajectoryMachine:
         self.run([unitary_step(matrix, qubits)])
         if len(qubits) > 1:
             self._probes += 1
-            self.run([Step(SaveProbabilities(self.layout.qubits - 1, f"p{self._probes}"), range(1, self.layout.qubits))])
+            self.run(
+                [Step(SaveProbabilities(self.layout.qubits - 1, f"p{self._probes}"), range(1, self.layout.qubits))]
+            )
 
     def run(self, steps: Sequence[Step], environment: int = 0) -> None:
         self._steps += steps
@@ -185,7 +191,9 @@ class TrajectoryMachine:
         weights, vectors = np.linalg.eigh(rho)
         kets: list[list[Array]] = [[] for _ in self._snapshots]
         probes = np.zeros((self._probes, len(rho)))
-        for vector, count in zip(vectors.T, rng.multinomial(shots, weights.clip(0) / weights.clip(0).sum()), strict=True):
+        for vector, count in zip(
+            vectors.T, rng.multinomial(shots, weights.clip(0) / weights.clip(0).sum()), strict=True
+        ):
             if not count:
                 continue
             start = np.zeros(2**width, complex)

@@ -1,0 +1,137 @@
+"""Options that several commands share, and how results are printed."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Collection
+from typing import Any
+
+import click
+
+from aqec_compiler.output import file_format
+from aqec_passes.errors import AqecError, brief
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _pairs(_: click.Context, option: click.Parameter, entries: tuple[str, ...]) -> dict[str, str] | None:
+    pairs: dict[str, str] = {}
+    for entry in entries:
+        name, equals, value = (part.strip() for part in entry.partition("="))
+        if not (name and equals and value):
+            raise AqecError(f"{option.opts[0]} takes {option.metavar}, not {brief(entry)}.")
+        if name in pairs:
+            raise AqecError(f"{option.opts[0]} sets {brief(name)} twice. Keep one.")
+        pairs[name] = value
+    return pairs or None
+
+
+def pairs(flag: str, name: str, text: str, metavar: str = "NAME=VALUE") -> Decorator:
+    """A NAME=VALUE option that may be repeated."""
+    return click.option(flag, name, multiple=True, metavar=metavar, callback=_pairs, help=text)
+
+
+def file_option(*flags: str, formats: Collection[str], text: str) -> Decorator:
+    """An output file, whose name is checked before the work is done."""
+
+    def check(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
+        if path is not None:
+            file_format(path, formats)
+        return path
+
+    return click.option(*flags, metavar="FILE", callback=check, help=f"{text} ({', '.join('.' + f for f in formats)}).")
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one, in the order given."""
+
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def source(metavar: str) -> Decorator:
+    """Nullifiers or a program file, with the options of `compile`."""
+    return together(
+        click.argument(
+            "source", nargs=-1, required=True, metavar=metavar, callback=lambda _, __, texts: [t.strip() for t in texts]
+        ),
+        pairs("--set", "params", "Bind a name in the expression, as in alpha=3."),
+        click.option("--scheme", metavar="sbs|bsb|st", help="Trotter scheme. Default: bsb for cats, otherwise sbs."),
+        click.option("--step", metavar="S", help="The dimensionless step s = ΓΔt. Default: estimated."),
+        click.option("--dt", metavar="TIME", help="The step as a time, as in 50ns."),
+        click.option("--rounds", type=int, metavar="N", help="The number of ancilla resets. Default: estimated."),
+        click.option("--device", metavar="NAME|FILE", help="See aqec devices. Default: ideal."),
+        click.option(
+            "-O",
+            "optimization_level",
+            type=int,
+            metavar="0|1|2",
+            help="0: as synthesised. 1 (default): tidied. 2: fewest conditional gates.",
+        ),
+    )
+
+
+CUTOFF = click.option("--cutoff", type=int, metavar="N", help="Fock levels for each mode. Default: chosen.")
+INITIAL = click.option("--initial", metavar="STATE", help="A preset, fock(n) or a .npy file.")
+TARGET = click.option("--target", metavar="STATE", help="The state to compare with.")
+NOISE = pairs("--noise", "noise", "Replace the device's loss, thermal, dephasing, t1 or t2, as in loss=5kHz.")
+ENGINE = together(
+    click.option("--backend", metavar="fock|aer", help="The simulator. Default: fock."),
+    CUTOFF,
+    click.option(
+        "--tolerance",
+        type=float,
+        metavar="T",
+        help="Trace distance allowed for slicing noisy gates. Default: 1e-4; 1e-3 on Aer.",
+    ),
+)
+STORAGE = together(
+    click.option("--time", metavar="TIME", help="The storage time. Default: 200us."),
+    pairs(
+        "--storage", "storage", "The noise during storage, as in dephasing=5kHz. Default: the device's, or the paper's."
+    ),
+)
+WORKERS = together(
+    click.option("--workers", type=int, metavar="N", help="Local processes. Default: one for each core."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+)
+JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+REPORT = together(JSON, file_option("--plot", formats=("png", "svg", "pdf"), text="Draw the result"))
+PROGRESS = click.option("--progress/--no-progress", default=True, help="Show progress on standard error.")
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were typed. The Python API has the defaults."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+class Messages:
+    """Notes and warnings on standard error, each once."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def say(self, kind: str, text: str) -> None:
+        if text not in self._seen:
+            self._seen.add(text)
+            click.echo(f"{kind}: {text}", err=True)
+
+
+def tell(result: Any) -> None:
+    """Pass on a result's notes and warnings."""
+    messages: Messages = click.get_current_context().obj
+    for kind in ("note", "warning"):
+        for text in getattr(result, f"{kind}s", ()):
+            messages.say(kind, text)
+
+
+def show(result: Any, as_json: bool = False, plot: str | None = None) -> None:
+    """Print a result, and draw it if asked."""
+    tell(result)
+    click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result))
+    if plot is not None:
+        result.plot(plot)

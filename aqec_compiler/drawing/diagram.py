@@ -1,0 +1,83 @@
+"""Circuit diagrams of a program."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from aqec_compiler.drawing.columns import Group, block_columns
+from aqec_compiler.drawing.shapes import lay_out, render_figure, render_latex
+from aqec_compiler.drawing.text import render_text
+from aqec_compiler.output import file_format, one_line, write_text
+from aqec_compiler.sources import Source, schedule
+from aqec_passes.device_file import DeviceLike
+from aqec_passes.errors import unknown
+from aqec_passes.text_file import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DIAGRAM_FORMATS = ("txt", "svg", "png", "pdf", "tex")
+LEVELS = ("gate", "factor")
+
+
+@dataclass(frozen=True, repr=False)
+class Diagram:
+    """One pass of each block, with its repeat count. It prints as text, and a notebook shows it as a picture."""
+
+    _groups: list[Group]
+    _wires: list[str]
+    _title: list[str]
+
+    def __str__(self) -> str:
+        return render_text(self._groups, self._wires, self._title)
+
+    __repr__ = __str__
+
+    def figure(self) -> Figure:
+        """As a Matplotlib figure."""
+        return render_figure(lay_out(self._groups, self._wires, self._title))
+
+    def to_latex(self) -> str:
+        """As a standalone TikZ document."""
+        return render_latex(lay_out(self._groups, self._wires, self._title))
+
+    def to_svg(self) -> str:
+        buffer = io.StringIO()
+        self.figure().savefig(buffer, format="svg", metadata={"Date": None})
+        return buffer.getvalue()
+
+    _repr_svg_ = to_svg
+
+    def save(self, path: PathLike) -> None:
+        """Write `.txt`, `.svg`, `.png`, `.pdf` or `.tex`."""
+        ending = file_format(path, DIAGRAM_FORMATS)
+        if ending in ("txt", "tex"):
+            write_text(path, f"{self}\n" if ending == "txt" else self.to_latex())
+        else:
+            from aqec_compiler.drawing.figures import save_figure
+
+            save_figure(self.figure(), path)
+
+
+def draw(source: Source, *, level: str = "gate", device: DeviceLike | None = None, **options: Any) -> Diagram:
+    """The diagram of a program, or of nullifiers with the options of `compile_nullifier`.
+
+    `level` is `gate` for the device's gates, or `factor` for A, B and the reset.
+    """
+    if str(level).lower() not in LEVELS:
+        raise unknown("level", level, LEVELS)
+    program = schedule(source, device=device, **options).program
+    heading = dict(program.heading())
+    lines = program.nullifiers.lines(2) if program.nullifiers else []
+    if program.nullifiers and program.nullifiers.preset:
+        lines = lines[:1]
+    if level.lower() == "factor":
+        gkp = "; δ0 = x + ip, δ1 = p − ix" if program.nullifiers and program.nullifiers.gkp else ""
+        lines.append(f"A(s) = exp(−is X Re δ), B(s) = exp(−is Y Im δ){gkp}")
+    lines.append(f"{heading['program']}, device {one_line(program.device.name)[:60]}")
+    title = [part for line in lines for part in textwrap.wrap(line, 100, max_lines=3, placeholder=" …")]
+    wires = ["ancilla", *(f"mode {mode}" for mode in range(program.modes))]
+    return Diagram(block_columns(program, level.lower()), wires, title)

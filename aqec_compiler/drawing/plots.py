@@ -1,0 +1,105 @@
+"""Plots of a simulation's result. Each takes the axes to draw on, or makes its own."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aqec_compiler.physics.fock_space import Array, reduced
+from aqec_compiler.physics.wigner import wigner
+from aqec_passes import limits
+from aqec_passes.errors import AqecError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from aqec_compiler.result import Result
+
+
+def _axes(ax: Axes | None) -> Any:
+    from aqec_compiler.drawing.figures import grid_figure
+
+    return grid_figure(1, 1, 4.6, 3.6)[1][0, 0] if ax is None else ax
+
+
+def _states(result: Result, mode: int) -> list[Array]:
+    """One mode of the final state, and of the target if there is one."""
+    modes = result.program.modes
+    index = limits.whole_number("mode", mode, 0, modes - 1)
+    states = [state for state in (result.state, result.target_state) if state is not None]
+    return [reduced(np.outer(s, s.conj()) if s.ndim == 1 else s, index, modes) for s in states]
+
+
+def _occupied(states: list[Array], tail: float) -> int:
+    """How many levels hold all but `tail` of each state."""
+    return max(int((np.cumsum(rho.diagonal().real[::-1]) > tail).sum()) for rho in states)
+
+
+def plot_wigner(result: Result, ax: Axes | None = None, *, mode: int = 0, target: bool = False) -> Axes:
+    """The Wigner function of one mode of the final state, or of the target, on the same scales."""
+    states, axes = _states(result, mode), _axes(ax)
+    if target and len(states) < 2:
+        raise AqecError("This run has no target to plot. Give one with --target.")
+    reach = math.sqrt(2 * _occupied(states, 5e-3)) + 1.5
+    _, values = wigner(states[target], reach, 201 if reach < 9 else 321)
+    image = axes.imshow(
+        values, origin="lower", extent=(-reach, reach) * 2, cmap="RdBu_r", vmin=-1 / math.pi, vmax=1 / math.pi
+    )
+    name = ("target" if target else "final state") + f", mode {mode}" * (result.program.modes > 1)
+    axes.set(xlabel="x", ylabel="p", title=name)
+    axes.figure.colorbar(image, ax=axes, shrink=0.8, label="W(x, p)")
+    return axes
+
+
+def plot_rounds(result: Result, ax: Axes | None = None) -> Axes:
+    """The fidelity after each round; or, without a target, the leakage or the photon number."""
+    from matplotlib.ticker import MaxNLocator
+
+    axes = _axes(ax)
+    name = next(name for name in ("fidelity", "leakage", "mean_photons") if name in result.by_round)
+    axes.plot(result.by_round[name], marker="." if len(result.by_round[name]) <= 60 else "")
+    axes.set(xlabel="round", ylabel=name.replace("_", " "), title=f"{name.replace('_', ' ')} by round")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.grid(alpha=0.3)
+    return axes
+
+
+def plot_photons(result: Result, ax: Axes | None = None, *, mode: int = 0) -> Axes:
+    """The photon distribution of one mode, with the target's."""
+    from matplotlib.ticker import MaxNLocator
+
+    states, axes = _states(result, mode), _axes(ax)
+    count = min(result.cutoff, _occupied(states, 2e-3) + 2)
+    axes.bar(range(count), states[0].diagonal().real[:count], label="final state")
+    for rho in states[1:]:
+        axes.plot(rho.diagonal().real[:count], "k_", label="target")
+    axes.set(
+        xlabel="photons",
+        ylabel="probability",
+        title="photon distribution" + f", mode {mode}" * (result.program.modes > 1),
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.legend(frameon=False)
+    return axes
+
+
+def plot_result(result: Result) -> Figure:
+    """All of these in one figure, for the first mode."""
+    from aqec_compiler.drawing.figures import grid_figure, label
+
+    figure, axes = grid_figure(2, 2, 9.5, 7.6)
+    plot_wigner(result, axes[0, 0])
+    if result.target_state is None:
+        axes[0, 1].set_axis_off()
+        axes[0, 1].text(0.5, 0.5, "no single target state", ha="center", color="0.4")
+    else:
+        plot_wigner(result, axes[0, 1], target=True)
+    plot_rounds(result, axes[1, 0])
+    plot_photons(result, axes[1, 1])
+    doubt = "" if result.converged else f"\nNOT CONVERGED at cutoff {result.cutoff}"
+    program = result.program
+    figure.suptitle(f"{label(program.nullifiers or 'Program', 70)} on {label(program.device.name, 30)}{doubt}", size=11)
+    return figure

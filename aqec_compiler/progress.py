@@ -1,0 +1,35 @@
+"""A progress display on standard error that can be switched off."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+
+@contextlib.contextmanager
+def progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int], None]]:
+    """Yields a function that advances it. In a log, where a bar cannot move, it writes a line every few seconds."""
+    if not show:
+        yield lambda _: None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        with Progress(
+            *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), transient=True
+        ) as bar:
+            task = bar.add_task(title, total=total)
+            yield lambda count: bar.advance(task, count)
+    else:
+        done, last = 0, 0.0
+
+        def advance(count: int) -> None:
+            nonlocal done, last
+            done += count
+            if count and (time.monotonic() - last > 5 or done >= total):
+                print(f"{title}: {min(done, total)}/{total}", file=sys.stderr, flush=True)
+                last = time.monotonic()
+
+        yield advance

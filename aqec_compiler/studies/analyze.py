@@ -1,0 +1,254 @@
+"""A nullifier's kernel, the depth that it needs, its stable steps and its leakage."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from aqec_compiler import cutoffs
+from aqec_compiler.backends.interface import Job
+from aqec_compiler.blocks import packed
+from aqec_compiler.compiler import build_program
+from aqec_compiler.frontend.nullifiers import Nullifiers
+from aqec_compiler.physics.fock_space import Array, entries
+from aqec_compiler.physics.kernel import find_kernel
+from aqec_compiler.physics.states import State, StateLike
+from aqec_compiler.program import Program
+from aqec_compiler.scheduling import schedule_program
+from aqec_compiler.simulation import checked_accuracy, code_cutoff, program_state, raise_warnings, run_job, run_once
+from aqec_compiler.sources import NoiseLike, Source, schedule
+from aqec_compiler.studies import estimates
+from aqec_compiler.studies.logical import code_state
+from aqec_compiler.studies.report import Report
+from aqec_compiler.studies.storage import lab_rounds
+from aqec_compiler.tables import summary
+from aqec_passes import limits
+from aqec_passes.device_file import DeviceLike
+from aqec_passes.errors import AqecError, unknown
+from aqec_passes.polynomial import Polynomial
+
+_LONGEST = 2000
+
+
+@dataclasses.dataclass(repr=False)
+class Analysis(Report):
+    """A figure is None where it has no meaning or could not be found, and `notes` says why."""
+
+    program: Program
+    fidelity: float
+    jump: str
+    kernel_dimension: int | None = None
+    kernel_residual: float | None = None
+    excitation: float | None = None
+    theorem_applies: bool = False
+    theorem_rounds: int | None = None
+    simulated_rounds: int | None = None
+    largest_stable_step: float | None = None
+    steady_state_leakage: float | None = None
+    steady_state_converged: bool | None = None
+    leakage_coefficient: float | None = None
+    error_by_round: list[float] = dataclasses.field(default_factory=list)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)[1:]}
+        described = {key: value for key, value in self.program.description().items() if key != "rounds"}
+        return {**described, **figures, "notes": list(self.notes), "warnings": list(self.warnings)}
+
+    def __str__(self) -> str:
+        settings, steady = self.program.settings, self.steady_state_leakage
+        return summary(
+            [
+                *(entry for entry in self.program.heading() if entry[0] != "program"),
+                ("scheme", settings.get("scheme")),
+                ("kernel dimension", self.kernel_dimension),
+                ("kernel residual", self.kernel_residual),
+                ("⟨δ†δ⟩ of the initial state", self.excitation),
+                ("largest stable step", self.largest_stable_step),
+                (f"leakage coefficient A ({self.jump})", self.leakage_coefficient),
+                ("step", settings.get("step")),
+                (f"rounds to {self.fidelity:g}, Theorem 1", self.theorem_rounds),
+                (f"rounds to {self.fidelity:g}, simulated", self.simulated_rounds),
+                (
+                    "steady-state leakage",
+                    f"{steady:.3g} (NOT CONVERGED)" if self.steady_state_converged is False else steady,
+                ),
+            ]
+        )
+
+
+def _with_rounds(program: Program, rounds: int) -> Program:
+    """The same program for another number of rounds. One with tuned steps goes round again."""
+    nullifiers, settings = program.nullifiers, program.settings
+    if nullifiers and settings.get("step") and settings.get("scheme") in ("sbs", "bsb", "st"):
+        level = settings.get("optimization_level", 1)
+        return build_program(nullifiers, settings["scheme"], settings["step"], rounds, program.device, level)
+    return dataclasses.replace(program, blocks=tuple(packed(lab_rounds(program, rounds))))
+
+
+def _canonical(operators: tuple[Polynomial, ...]) -> bool:
+    """Whether the nullifiers obey the commutation relations of annihilation operators."""
+    return all(
+        (left.commutator(right.dag()) + 1).isclose(1 + (i == j), 1e-9) and (left.commutator(right) + 1).isclose(1, 1e-9)
+        for i, left in enumerate(operators)
+        for j, right in enumerate(operators[: i + 1])
+    )
+
+
+def _theorem(found: Analysis, nullifiers: Nullifiers, start: State | None) -> None:
+    operators, modes = nullifiers.operators, nullifiers.modes
+    if start is None:  # ‖δ|0⟩‖², from the terms that only create
+        created = [(m, v) for op in operators for m, v in op.terms.items() if not any(k for _, _, k in m)]
+        found.excitation = sum(abs(v) ** 2 * math.prod(math.factorial(j) for _, j, _ in m) for m, v in created)
+    else:
+        size = cutoffs.cutoff_holding([start.columns], modes, 1e-12)
+        images = [entries(op, size, modes, 2).sparse() @ start.columns(size) for op in operators]
+        found.excitation = float(np.linalg.norm(images) ** 2)
+    found.theorem_applies = _canonical(operators)
+    if not found.theorem_applies:
+        found.notes += ("Theorem 1 does not apply, because [δ, δ†] ≠ 1. Its depth is only a rough guide here.",)
+    if step := found.program.settings.get("step"):
+        decay = math.log(max(1.0, found.excitation / (1 - found.fidelity)))
+        found.theorem_rounds = len(operators) * math.ceil(min(decay / max(step**2, 1e-200), 1e15))
+
+
+def _depth(found: Analysis, start: State, cutoff: int) -> None:
+    def watch(_: Array, figures: dict[str, float]) -> bool:
+        found.error_by_round.append(1 - figures["fidelity"] if "fidelity" in figures else figures["leakage"])
+        return found.error_by_round[-1] <= 1 - found.fidelity
+
+    for most in (50, 300, _LONGEST if found.program.modes == 1 else 400):  # noise is sliced for the whole length
+        found.error_by_round.clear()
+        result = run_once(
+            Job(schedule_program(_with_rounds(found.program, most)), cutoff, 1e-3), "fock", start, watch=watch
+        )
+        errors = found.error_by_round
+        if (
+            min(errors) <= 1 - found.fidelity
+            or min(errors[most // 2 :]) > 0.99 * min(errors[: most // 2])
+            and most > 50
+        ):
+            break
+    found.simulated_rounds = next((k for k, error in enumerate(errors) if error <= 1 - found.fidelity), None)
+    if result.fidelity is None:
+        found.notes += ("No single target stands out, so the simulated depth is for 1 − leakage.",)
+    if found.simulated_rounds is None:
+        found.notes += (
+            f"Fidelity {found.fidelity:g} was not reached in {most} rounds. The best was {1 - min(errors):.5g}.",
+        )
+    elif doubt := cutoffs.too_small(cutoff, result.top_population / 10, 2 * cutoff):
+        found.warnings += (f"The simulated depth is in doubt. {doubt}",)
+
+
+def _steady_state(found: Analysis, nullifiers: Nullifiers, cutoff: int, given_cutoff: int) -> None:
+    step, rounds = found.program.settings.get("step"), 400.0
+    if step:
+        rounds = 30 * len(nullifiers.operators) * min(100, estimates.natural_step(nullifiers, cutoff) / step) ** 2
+    count = 8 * math.ceil(min(max(rounds, 200 if nullifiers.modes == 1 else 80), _LONGEST) / 8)
+    largest = 2 * cutoff if nullifiers.modes == 1 else cutoff + 4
+    while True:
+        job = Job(schedule_program(_with_rounds(found.program, count)), given_cutoff, 1e-4)
+        result = run_job(job, "fock", code_state(nullifiers), tails=False, largest=largest)
+        middle, last = result.by_round["leakage"][[count // 2, count]]
+        settled = abs(last - middle) <= 0.05 * last + 1e-8
+        if settled or not result.converged or 2 * count > _LONGEST / nullifiers.modes**3:
+            break
+        count *= 2
+    found.steady_state_leakage, found.steady_state_converged = float(last), bool(settled and result.converged)
+    if not settled:
+        found.warnings += (
+            f"The leakage has not settled: {middle:.3g} after {count // 2} rounds, {last:.3g} after {count}.",
+        )
+    if not result.converged:
+        found.warnings += (f"The steady-state leakage is in doubt. {result.warnings[-1]}",)
+
+
+def _coefficient(found: Analysis, nullifiers: Nullifiers) -> None:
+    from aqec_compiler.studies.perturbation import MasterEquation
+
+    sizes = [size for size in cutoffs.ladder(nullifiers.modes) if size**nullifiers.modes <= 256]
+    least = min(code_cutoff(found.program, missing=1e-6), sizes[-2])
+    values: list[float] = []
+    try:
+        for size in sizes[sizes.index(least) :]:
+            values.append(MasterEquation(nullifiers, size, found.jump).coefficient())
+            found.leakage_coefficient = values[-1]
+            if len(values) > 1 and abs(values[-1] - values[-2]) <= 1e-4 * abs(values[-1]) + 1e-9:
+                return
+    except AqecError as error:
+        found.leakage_coefficient = None
+        found.notes += (str(error),)
+        return
+    found.warnings += (
+        f"The leakage coefficient has not converged: it went from {values[-2]:.6g} to {values[-1]:.6g}.",
+    )
+
+
+def analyze(
+    source: Source,
+    *,
+    fidelity: float = 0.99,
+    initial: StateLike = None,
+    jump: str = "dephasing",
+    noise: NoiseLike = None,
+    device: DeviceLike | None = None,
+    cutoff: int | None = None,
+    **options: Any,
+) -> Analysis:
+    """The figures of the paper's theory for any nullifier, beside those of the compiled gates.
+
+    Args:
+        source: A program, or nullifiers with the `options` of `compile_nullifier`. A missing step is estimated.
+        fidelity: The ⟨ψ|ρ|ψ⟩ for which to find the depth.
+        initial: The STATE that preparation starts from. By default the vacuum.
+        jump: The error of the leakage coefficient: `dephasing` or `loss`.
+    """
+    if str(jump).lower() not in ("dephasing", "loss"):
+        raise unknown("jump", jump, ("dephasing", "loss"))
+    goal = limits.real_number("--fidelity", fidelity, 0.01, 1 - 1e-12)
+    given_cutoff = checked_accuracy("fock", cutoff, None)[0]
+    program = schedule(source, device=device, **options).with_noise(noise).program
+    nullifiers = program.nullifiers
+    if nullifiers is None or nullifiers.modes != program.modes:
+        raise AqecError(
+            "The program records no nullifiers for its modes, so there is nothing to analyse. Give a nullifier."
+        )
+    notes = tuple(note for note in program.notes if "--step" in note)
+    found = Analysis(program, goal, jump.lower(), notes=notes, warnings=program.warnings)
+    start = program_state(program, initial)
+    if nullifiers.gkp:
+        found.kernel_dimension = nullifiers.gkp["d"]
+        found.notes += (
+            "A GKP code's nullifiers are modular and its steps fixed, so only the simulated figures apply.",
+        )
+    else:
+        _theorem(found, nullifiers, None if initial is None else start)
+    if nullifiers.modes > estimates.SEARCHED_MODES:
+        found.notes += (f"Figures that need simulation are found for up to {estimates.SEARCHED_MODES} modes.",)
+        return found
+    if not nullifiers.gkp:
+        kernel = find_kernel(nullifiers.operators, nullifiers.modes)
+        found.kernel_dimension, found.kernel_residual = kernel.dimension, kernel.residual
+        if nullifiers.modes > 1 and kernel.dimension > 2:
+            found.notes += ("The kernel's dimension counts the states below a cutoff, and may be infinite.",)
+    if not estimates.has_code(nullifiers):
+        found.notes += ("No state is stabilised, so there is no depth and no leakage.",)
+        return found
+    size = given_cutoff or estimates.working_cutoff(nullifiers, start)
+    _steady_state(found, nullifiers, size, given_cutoff)
+    _depth(found, start, size)
+    if not nullifiers.gkp:
+        scheme = program.settings.get("scheme")
+        found.largest_stable_step = estimates.largest_stable_step(
+            nullifiers, scheme if scheme in ("bsb", "st") else "sbs", size
+        )
+        if found.kernel_dimension:
+            _coefficient(found, nullifiers)
+        else:
+            found.notes += ("No state is annihilated exactly, so there is no leakage coefficient.",)
+    raise_warnings(found.warnings, program)
+    return found

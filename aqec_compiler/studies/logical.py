@@ -1,0 +1,87 @@
+"""What a channel does to the information in a code."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from aqec_compiler.frontend.nullifiers import Nullifiers
+from aqec_compiler.physics.fock_space import Array, entries
+from aqec_compiler.physics.states import State
+from aqec_compiler.physics.targets import conserved_sectors, find_code
+from aqec_passes.gates import qubit_matrix
+from aqec_passes.polynomial import annihilation
+
+
+def is_cat_like(nullifiers: Nullifiers) -> bool:
+    """Whether the code is one even and one odd state of one mode."""
+    if nullifiers.modes > 1 or nullifiers.gkp or not conserved_sectors(nullifiers, 1, 2):
+        return False
+    return find_code(nullifiers, 1, 64).dimension == 2
+
+
+def logical_words(nullifiers: Nullifiers, cutoff: int, rounds: int = 0) -> Array | None:
+    """The logical basis after some rounds, for a code on one mode. A cat's is near |α⟩ and |−α⟩."""
+    code = find_code(nullifiers, 1, cutoff) if nullifiers.modes == 1 else None
+    if code is None or code.dimension < 2:
+        return None
+    if not is_cat_like(nullifiers):
+        return code.in_frame(rounds)
+    even, odd = (code.basis[:, (abs(code.basis[parity::2]) ** 2).sum(axis=0).argmax()] for parity in (0, 1))
+    lower = entries(annihilation(), cutoff, 1).sparse()
+    down, up = np.vdot(even, lower @ odd), np.vdot(odd, lower @ even)
+    # Between true cats both of these are α times a positive number. That fixes the words' relative phase.
+    odd = odd * np.exp(0.5j * np.angle(up * np.conj(down)))
+    return np.array([even + odd, even - odd]).T / np.sqrt(2)
+
+
+def code_state(nullifiers: Nullifiers, odd: bool = False) -> State:
+    """The code state nearest the vacuum, such as the even cat or a GKP code's |0⟩; or the odd cat."""
+
+    def columns(cutoff: int) -> Array:
+        basis = find_code(nullifiers, nullifiers.modes, cutoff).basis
+        if nullifiers.gkp:
+            return basis[:, :1]
+        rows = basis[1::2] if odd else basis[::2] if is_cat_like(nullifiers) else basis[:1]
+        # Not simply a column: those of a numerical kernel are arbitrary combinations.
+        return basis @ np.linalg.svd(rows)[2][:1].conj().T
+
+    return State("the odd code state" if odd else "the code's first state", columns)
+
+
+def stored_state(nullifiers: Nullifiers) -> State:
+    """The state that is stored unless another is given: the odd cat, as in the paper, or else the first."""
+    return code_state(nullifiers, odd=is_cat_like(nullifiers))
+
+
+def logical_images(evolve: Callable[[State], Array], words: Array) -> Array:
+    """E(|i⟩⟨j|) at [i, j], from d² runs on pure states. `evolve` may return a stack of density matrices."""
+    d = words.shape[1]
+
+    def image(vector: Array) -> Array:
+        return evolve(State("a code state", lambda _: vector[:, None])) * np.vdot(vector, vector).real
+
+    diagonal = [image(word) for word in words.T]
+    images = np.zeros((d, d, *diagonal[0].shape), complex)
+    images[range(d), range(d)] = diagonal
+    for i, j in itertools.combinations(range(d), 2):
+        real, imag = (image(words[:, i] + phase * words[:, j]) - diagonal[i] - diagonal[j] for phase in (1, 1j))
+        images[i, j], images[j, i] = (real + 1j * imag) / 2, (real - 1j * imag) / 2
+    return images
+
+
+def logical_figures(images: Array, words: Array, flips: bool) -> dict[str, float]:
+    """The entanglement fidelity, in which leakage counts as an error, and with `flips` the Pauli errors."""
+    d = words.shape[1]
+    choi = words.conj().T @ images @ words
+
+    def weight(pauli: Array) -> float:
+        return float(np.einsum("ki,ijkl,lj", pauli.conj(), choi, pauli).real) / d**2
+
+    figures = {"entanglement_fidelity": weight(np.eye(d))}
+    if flips and d == 2:
+        x, y, z = (max(0.0, weight(qubit_matrix(name))) for name in "xyz")
+        figures |= {"bit_flip": x + y, "phase_flip": z + y}
+    return figures

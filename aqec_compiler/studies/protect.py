@@ -1,0 +1,215 @@
+"""Storage with no correction, one correction at the end, and corrections throughout."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from aqec_compiler import cutoffs
+from aqec_compiler.backends.interface import Job, backend_name, load_backend
+from aqec_compiler.blocks import Segment
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.physics.observables import Observables
+from aqec_compiler.physics.states import State, StateLike
+from aqec_compiler.program import Program
+from aqec_compiler.progress import progress_bar
+from aqec_compiler.scheduling import schedule_program
+from aqec_compiler.simulation import checked_accuracy, program_state, raise_warnings, run_job, run_once
+from aqec_compiler.sources import NoiseLike, Source, schedule
+from aqec_compiler.studies.estimates import has_code
+from aqec_compiler.studies.lifetimes import Lifetimes, fit_lifetimes
+from aqec_compiler.studies.logical import is_cat_like, logical_figures, logical_images, logical_words, stored_state
+from aqec_compiler.studies.report import Report
+from aqec_compiler.studies.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, protocol, storage_device
+from aqec_compiler.tables import summary, table
+from aqec_passes import limits
+from aqec_passes.device import Device
+from aqec_passes.device_file import DeviceLike
+from aqec_passes.errors import AqecError
+from aqec_passes.noise import Noise
+from aqec_passes.units import format_time, parse_time
+
+_FIGURES = ("fidelity", "leakage", "entanglement_fidelity", "bit_flip", "phase_flip")
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Protection(Report):
+    """`rows` has one entry for each strategy, with and without noise during the gates, at each storage time."""
+
+    program: Program
+    initial: str
+    rows: list[dict[str, Any]]
+    cutoff: int
+    converged: bool
+    lifetimes: Lifetimes | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def final(self, strategy: str, gate_noise: bool = False) -> dict[str, Any]:
+        """The row of a strategy at the longest time."""
+        wanted = strategy, gate_noise and strategy != "none"
+        return [row for row in self.rows if (row["strategy"], row["gate_noise"]) == wanted][-1]
+
+    def to_dict(self) -> dict[str, Any]:
+        device = self.program.device
+        return {
+            **self.program.description(),
+            "initial": self.initial,
+            "storage_noise": (device.storage_noise or device.noise).to_dict(),
+            "gate_noise": device.noise.to_dict(),
+            "rows": self.rows,
+            "lifetimes": self.lifetimes and dataclasses.asdict(self.lifetimes),
+            "cutoff": self.cutoff,
+            "converged": self.converged,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def __str__(self) -> str:
+        device, last = self.program.device, self.rows[-1]["time_ns"]
+        entries = [*self.program.heading(), ("stored", f"{self.initial}, for {format_time(last)}")]
+        entries += [("storage noise", str(device.storage_noise)), ("gate noise", str(device.noise))]
+        entries.append(("cutoff", f"{self.cutoff}{'' if self.converged else ' (NOT CONVERGED)'}"))
+        names = [name for name in _FIGURES if self.rows[0][name] is not None]
+        rows = [
+            (row["strategy"], "" if row["strategy"] == "none" else "noisy" if row["gate_noise"] else "ideal")
+            + tuple(row[name] for name in names)
+            for row in self.rows
+            if row["time_ns"] == last
+        ]
+        parts = [summary(entries), table(["QEC", "gates", *(name.replace("_", " ") for name in names)], rows)]
+        if fit := self.lifetimes:
+            times = {"T_X": fit.t_x, "T_Y": fit.t_y, "T_Z": fit.t_z, "Fock qubit": fit.t_fock}
+            shown = [(name, t and format_time(float(f"{t * 1e9:.3g}"))) for name, t in times.items()]
+            parts.append(
+                summary([("continual rounds", f"every {format_time(fit.round_ns)}"), *shown, ("gain", fit.gain)])
+            )
+        return "\n\n".join(parts)
+
+
+@dataclasses.dataclass
+class _Study:
+    """Runs the protocols at one cutoff."""
+
+    program: Program
+    rounds: Sequence[Segment]
+    time_ns: float
+    depths: list[int]
+    job: Job
+    backend: str
+    top_population: float = 0.0
+
+    def _run(self, strategy: str, depth: int, device: Device, start: State) -> list[Array]:
+        """The state at each of `depths`, and the final state."""
+        stored = protocol(self.program, self.rounds[:depth], strategy, self.time_ns * depth / len(self.rounds), device)
+        states: list[Array] = []
+        wanted = iter([k in self.depths for k in range(depth + 1)])
+        job = dataclasses.replace(self.job, schedule=schedule_program(stored))
+        result = run_once(job, self.backend, start, watch=lambda rho, _: states.append(rho) if next(wanted) else None)
+        self.top_population = max(self.top_population, result.top_population)
+        return [*states, result.state]
+
+    def states(self, strategy: str, device: Device, start: State) -> Array:
+        if strategy == "interleaved":
+            return np.array(self._run(strategy, len(self.rounds), device, start)[:-1])
+        return np.array([self._run(strategy, depth, device, start)[-1] for depth in self.depths])
+
+    def rows(self, strategy: str, gate_noise: bool, start: State) -> list[dict[str, Any]]:
+        nullifiers, cutoff = self.program.nullifiers, self.job.cutoff
+        assert nullifiers is not None
+        device = self.program.device if gate_noise else dataclasses.replace(self.program.device, noise=Noise())
+        measure = Observables(nullifiers, self.program.modes, cutoff, start, start)
+        words, images = logical_words(nullifiers, cutoff), None
+        if words is not None and words.shape[1] <= 4:
+            images = logical_images(lambda state: self.states(strategy, device, state), words)
+        amplitudes = measure.code and measure.code.coordinates(start.columns(cutoff))
+        if images is not None and words is not None and amplitudes is not None:
+            amplitudes = np.linalg.lstsq(words, start.columns(cutoff))[0]
+            states = np.tensordot(amplitudes @ amplitudes.conj().T, images, 2)
+        else:
+            states = self.states(strategy, device, start)
+        rows = []
+        for index, (depth, rho) in enumerate(zip(self.depths, states, strict=True)):
+            done = depth * (strategy != "none")
+            figures = measure(rho, done)
+            if images is not None and (moved := logical_words(nullifiers, cutoff, done)) is not None:
+                figures |= logical_figures(images[:, :, index], moved, bool(nullifiers.gkp) or is_cat_like(nullifiers))
+            place = {"time_ns": self.time_ns * depth / len(self.rounds), "rounds": done}
+            rows.append(
+                {"strategy": strategy, "gate_noise": gate_noise, **place, **{n: figures.get(n) for n in _FIGURES}}
+            )
+        return rows
+
+
+def protect(
+    source: Source,
+    *,
+    time: float | str = DEFAULT_TIME,
+    storage: NoiseLike = None,
+    noise: NoiseLike = None,
+    initial: StateLike = None,
+    points: int = 5,
+    round_time: float | str | None = None,
+    device: DeviceLike | None = None,
+    backend: str = "fock",
+    cutoff: int | None = None,
+    tolerance: float | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Protection:
+    """Store a state with no QEC, with every round at the end, and with the rounds spread evenly.
+
+    Args:
+        source: A program, or nullifiers with the `options` of `compile_nullifier`.
+        time: The longest storage time. A shorter one gets its share of the rounds.
+        storage: The noise during storage. By default the device's, or the paper's if the device has none.
+        noise: Changes to the noise during the gates, which is otherwise the device's together with `storage`.
+        initial: The STATE to store. By default the odd cat, or else the code's first state.
+        points: How many storage times to report, after zero.
+        round_time: For a GKP qubit's lifetimes, pad each round with idle time to this length.
+    """
+    name = backend_name(backend)
+    size, accuracy = checked_accuracy(name, cutoff, tolerance)
+    time_ns = parse_time("--time", time, "ns")
+    round_ns = None if round_time is None else parse_time("--round-time", round_time, "ns")
+    count = limits.whole_number("--points", points, 1, 100)
+    program = schedule(source, device=device, **options).program
+    nullifiers = program.nullifiers
+    if nullifiers is None or nullifiers.modes != program.modes or not has_code(nullifiers):
+        raise AqecError(
+            "There is no stabilised state to protect, or it has too many modes to simulate. Try aqec analyze."
+        )
+    gkp_qubit = bool(nullifiers.gkp and nullifiers.gkp["d"] == 2)
+    if round_ns is not None and not gkp_qubit:
+        raise AqecError("--round-time is for the lifetimes of a GKP qubit. Space other rounds with --time.")
+    target, notes = storage_device(program, storage, noise)
+    program = dataclasses.replace(program, device=target)
+    start = stored_state(nullifiers) if initial is None else program_state(program, initial)
+    rounds = lab_rounds(program)
+    # The longest protocols set the cutoff for all.
+    trials = [protocol(program, rounds, strategy, time_ns, target) for strategy in STRATEGIES[1:]]
+    pilots = [
+        run_job(Job(schedule_program(trial), size, accuracy), "fock", start, start, tails=False) for trial in trials
+    ]
+    chosen = load_backend(name).usable_cutoff(max(pilot.cutoff for pilot in pilots))
+    job = Job(schedule_program(program), chosen, accuracy)
+    depths = sorted({round(len(rounds) * k / count) for k in range(count + 1)})
+    study = _Study(program, rounds, time_ns, depths, job, name)
+    cases = [(strategy, noisy) for strategy in STRATEGIES for noisy in (False, True)[: 1 + (strategy != "none")]]
+    rows, lifetimes = [], None
+    with progress_bar("protect", len(cases) + gkp_qubit, progress) as advance:
+        for strategy, noisy in cases:
+            rows += study.rows(strategy, noisy, start)
+            advance(1)
+        if gkp_qubit:
+            lifetimes, top = fit_lifetimes(program, target, round_ns, job, name)
+            study.top_population = max(study.top_population, top)
+    doubt = next((pilot.warnings[-1] for pilot in pilots if not pilot.converged), None)
+    if size:
+        doubt = cutoffs.too_small(chosen, study.top_population, cutoffs.next_to_try(chosen, program.modes))
+    doubts = (*program.warnings, *([doubt] if doubt else []))
+    raise_warnings(doubts, program)
+    return Protection(program, start.name, rows, chosen, not doubt, lifetimes, (*program.notes, *notes), doubts)

@@ -1,0 +1,30 @@
+"""What the studies' results have in common."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from aqec_passes.text_file import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Report:
+    """Prints as a table, turns into the object that `--json` prints, and draws a plot."""
+
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """The report's figure, also written to `path` if one is given."""
+        from aqec_compiler.drawing import study_plots
+        from aqec_compiler.drawing.figures import save_figure
+
+        return save_figure(getattr(study_plots, f"plot_{type(self).__name__.lower()}")(self), path)
+
+    def __repr__(self) -> str:
+        return str(self)

@@ -1,0 +1,87 @@
+"""The paper's seven numerical figures, from the compiled gates."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import time
+import warnings
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from aqec_compiler.progress import progress_bar
+from aqec_compiler.studies.executors import open_executor
+from aqec_compiler.tables import table
+from aqec_passes.errors import AqecError, AqecWarning
+from aqec_passes.text_file import PathLike
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Reproduction:
+    """Each figure's rows by the stem of its files, and each claim with what was measured."""
+
+    directory: Path
+    data: dict[str, list[dict[str, Any]]]
+    claims: list[dict[str, Any]]
+    quick: bool
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        files = ["index.html", *(f"{stem}.{ending}" for stem in self.data for ending in ("png", "csv"))]
+        return {
+            "directory": str(self.directory),
+            "files": files,
+            "claims": self.claims,
+            "quick": self.quick,
+            "seconds": self.seconds,
+        }
+
+    def __str__(self) -> str:
+        claims = table(("claim", "verdict"), [(claim["claim"], claim["verdict"]) for claim in self.claims])
+        return (
+            f"{claims}\n\nWrote {len(self.data)} figures in {self.seconds:.0f} s. Open {self.directory / 'index.html'}."
+        )
+
+    __repr__ = __str__
+
+
+def reproduce(
+    output: PathLike = "reproduction",
+    *,
+    quick: bool = False,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Reproduction:
+    """Write each figure as a picture and as CSV, and a summary page, into the folder `output`.
+
+    `quick` uses coarse grids and small cutoffs. It checks that everything runs, and its figures are rough.
+    """
+    from aqec_compiler.drawing.paper_plots import PLOTS
+    from aqec_compiler.studies.claims import check_claims
+    from aqec_compiler.studies.paper_data import FIGURES, Context
+    from aqec_compiler.studies.summary_page import write_figure, write_page
+
+    started, directory = time.perf_counter(), Path(output)
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise AqecError(
+            f"Cannot make the folder {os.fspath(output)}: {error.strerror}. Choose another with -o."
+        ) from None
+    data = {}
+    with (
+        open_executor(executor, workers, scheduler, tasks=100) as pool,
+        progress_bar("reproduce", len(FIGURES), progress) as advance,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", AqecWarning)  # each row says for itself whether it has converged
+        for stem, (compute, _) in FIGURES.items():
+            data[stem] = compute(Context(pool, quick))
+            write_figure(directory, stem, data[stem], PLOTS[stem](data[stem]))
+            advance(1)
+    claims = check_claims(data)
+    write_page(directory, {stem: caption for stem, (_, caption) in FIGURES.items()}, data, claims, quick)
+    return Reproduction(directory, data, claims, quick, time.perf_counter() - started)
