@@ -45,7 +45,7 @@ def given_step(step: float | str | None, dt: float | str | None, device: Device)
 def _gkp_cycle(code: dict[str, Any], scheme: str, step: float | None, manager: PassManager) -> list[Segment]:
     if step is not None:
         raise AqecError(
-            "gkp takes no --step or --dt: each factor must match the lattice, so delta and d fix its size. Leave it out."
+            "gkp takes no --step or --dt: its factors must match the lattice, so delta and d fix them. Leave it out."
         )
     if scheme != "sbs":
         raise AqecError(f"gkp has only small-Big-small rounds, not {scheme}. Leave --scheme out.")

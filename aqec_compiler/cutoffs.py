@@ -78,7 +78,7 @@ def search(
     tolerance: float,
     top_population: float,
 ) -> tuple[T, Choice]:
-    """Raise the cutoff until two in a row agree within `tolerance` and at most `top_population` comes near the larger."""
+    """Raise the cutoff until two in a row agree within `tolerance`, and at most `top_population` comes near it."""
     require_memory(
         memory(candidates[0]), f"Cutoff {candidates[0]}, the least that holds the state,", "Use a smaller state."
     )

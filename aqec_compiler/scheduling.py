@@ -141,7 +141,8 @@ class Schedule:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the schedule's file, which `schedule_schema()` describes."""
-        data = self.program.to_dict() | {"format": FORMATS[1]}
+        data = self.program.to_dict()
+        data["format"] = FORMATS[1]
         for entry, block in zip(data["blocks"], self.blocks, strict=True):
             for item, timed in zip(entry["ops"], block.ops, strict=True):
                 item.update(

@@ -70,4 +70,4 @@ def backend_name(name: object) -> str:
 
 def load_backend(name: str) -> Backend:
     """A backend's module."""
-    return importlib.import_module(BACKENDS[backend_name(name)])  # type: ignore[return-value]
+    return importlib.import_module(BACKENDS[backend_name(name)])

@@ -54,8 +54,8 @@ def _two_maps(rows: Rows, axis: str) -> Figure:
         figure.colorbar(_map(panel, where(rows, state=state), axis, True), ax=panel, label="root fidelity")
         panel.set_title(state)
     lines = [
-        Line2D([], [], color="k", linestyle=s, label=t)
-        for s, t in (("-", "0.95, simulated"), ("--", "0.95, Theorem 1"))
+        Line2D([], [], color="k", label="0.95, simulated"),
+        Line2D([], [], color="k", linestyle="--", label="0.95, Theorem 1"),
     ]
     return _legend(figure, lines, rows)
 

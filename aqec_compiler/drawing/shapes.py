@@ -118,7 +118,7 @@ def render_figure(shapes: Shapes) -> Figure:
         axes.plot(line.x, line.y, color="black", linewidth=line.width, solid_capstyle="butt", zorder=1)
     for x, y, width, height, style in shapes.rectangles:
         look = {"facecolor": f"#{COLOURS[style]}"} if style else {"facecolor": "none", "linestyle": (0, (4, 3))}
-        axes.add_patch(patches.Rectangle((x, y), width, height, edgecolor="black", linewidth=0.6, zorder=2, **look))  # type: ignore[arg-type]
+        axes.add_patch(patches.Rectangle((x, y), width, height, edgecolor="black", linewidth=0.6, zorder=2, **look))
     for x, y, text, size, left in shapes.texts:
         axes.text(x, y + 0.33 * size, text, size=size, ha="left" if left else "center", parse_math=False, zorder=3)
     return figure

@@ -31,7 +31,7 @@ def _value(given: Any, known: Mapping[str, Value], depth: int = 0) -> Value:
     if isinstance(given, list | tuple) and depth < 2 and len(given) <= limits.MODES:
         return [_value(entry, known, depth + 1) for entry in given]
     if isinstance(given, Polynomial | numbers.Complex):
-        return Polynomial() + given  # type: ignore[operator]
+        return given if isinstance(given, Polynomial) else Polynomial(complex(given))
     raise AqecError(f"{brief(given)} is not a number, an expression or a matrix of at most {limits.MODES} rows.")
 
 

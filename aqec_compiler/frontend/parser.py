@@ -71,11 +71,11 @@ def _grammar() -> Lark:
 
 
 def _start(item: Any) -> int:
-    return item.start_pos if isinstance(item, Token) else item.start
+    return (item.start_pos or 0) if isinstance(item, Token) else item.start
 
 
 def _end(item: Any) -> int:
-    return item.end_pos if isinstance(item, Token) else item.end
+    return (item.end_pos or 0) if isinstance(item, Token) else item.end
 
 
 class _Evaluate(Transformer_NonRecursive[Token, Any]):

@@ -12,7 +12,7 @@ import numpy as np
 from aqec_compiler.frontend.parser import Call, Value, decimal_comma_hint
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, unknown
-from aqec_passes.polynomial import Polynomial, annihilation, momentum, position
+from aqec_passes.polynomial import Monomial, Polynomial, annihilation, momentum, position
 
 a, b, x, p = annihilation(0), annihilation(1), position(), momentum()
 
@@ -76,7 +76,9 @@ def _cluster(adjacency: tuple[tuple[float, ...], ...], r: float) -> list[Polynom
     nullifiers = []
     for j, row in enumerate(adjacency):
         own = Polynomial({((j, 0, 1),): math.cosh(r), ((j, 1, 0),): -math.sinh(r)})
-        edges = {((k, up, 1 - up),): -0.5j * math.exp(r) * w for k, w in enumerate(row) if w for up in (0, 1)}
+        edges: dict[Monomial, complex] = {
+            ((k, up, 1 - up),): -0.5j * math.exp(r) * w for k, w in enumerate(row) if w for up in (0, 1)
+        }
         nullifiers.append(own + Polynomial(edges))
     return nullifiers
 

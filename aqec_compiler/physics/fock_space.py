@@ -39,7 +39,7 @@ class Entries(NamedTuple):
         return csr_array((self.values, (self.rows, self.columns)), self.shape)
 
     def expectation(self, rho: Array) -> complex:
-        return self.values @ rho[self.columns, self.rows]
+        return complex(self.values @ rho[self.columns, self.rows])
 
 
 def entries(operator: Polynomial, cutoff: int, modes: int, headroom: int = 0) -> Entries:

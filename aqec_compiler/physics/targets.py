@@ -82,7 +82,7 @@ class Target:
 def choose_target(code: Code | None, initial: State, given: State | None, modes: int, cutoff: int) -> Target | None:
     """The given target, or the one that the code and the initial state single out. Never an arbitrary one."""
     if code is None or not code.basis.size:
-        return given and Target(given.name, given.columns(cutoff))
+        return None if given is None else Target(given.name, given.columns(cutoff))
     if given is None and code.basis.shape[1] == 1:
         found = "the kernel of δ" if code.dimension else "the state nearest to a kernel of δ"
         return Target(str(code.nullifiers.preset or found), code.basis, code, np.ones((1, 1)))

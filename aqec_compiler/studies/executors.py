@@ -80,7 +80,7 @@ def as_finished(
                 yield running.pop(future), future
     except BrokenExecutor:
         raise AqecError(
-            "A worker process died, perhaps for want of memory. What was written is kept: run again, with fewer --workers."
+            "A worker process died, perhaps for want of memory. Finished work is kept: rerun with fewer --workers."
         ) from None
     finally:
         for future in running:

@@ -89,7 +89,7 @@ def _by_depth(state: str, text: str, scheme: str, dt_ns: float, labels: dict[str
 
 
 def _preparation(context: Context) -> Rows:
-    cases = [
+    cases: list[tuple[Any, ...]] = [
         (name, STATES[name], "sbs", dt, {}) for name in ("cubic", "trisqueezed") for dt in context.spaced(10, 130, 13)
     ]
     return context.gather(_by_depth, cases)

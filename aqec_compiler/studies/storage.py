@@ -59,7 +59,7 @@ def storage_device(program: Program, storage: NoiseLike, noise: NoiseLike) -> tu
     The stored mode feels `storage` if it is given, and otherwise the device's noise as changed by `noise`.
     Gates feel the device's noise, then `storage`, then `noise`.
     """
-    device, notes = program.device, []
+    device, notes = program.device, list[str]()
     if storage is None:
         device = device.with_noise(noise)
         idle = device.storage_noise or device.noise

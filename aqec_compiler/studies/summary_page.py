@@ -13,7 +13,8 @@ from aqec_compiler.output import csv_text, write_text
 
 _STYLE = (
     "body{font:16px/1.5 sans-serif;max-width:62em;margin:2em auto;padding:0 1em}img{max-width:100%}"
-    "td,th{text-align:left;vertical-align:top;padding:.4em .8em;border-top:1px solid #ccc}table{border-collapse:collapse}"
+    "td,th{text-align:left;vertical-align:top;padding:.4em .8em;border-top:1px solid #ccc}"
+    "table{border-collapse:collapse}"
 )
 _PAPER = (
     "K. Anai, S. Endo, S. Takeda and T. Shitara, “Systematic construction of digital autonomous quantum error "
@@ -36,8 +37,9 @@ def write_page(
 ) -> None:
     """`index.html`: the claims, and then each figure."""
     parts = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>The paper, reproduced</title><style>{_STYLE}</style>',
-        f"<h1>The paper, reproduced</h1><p>{escape(_PAPER)}, run through the compiled gates. These are not the authors’ numbers.</p>",
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><style>{_STYLE}</style>',
+        "<title>The paper, reproduced</title><h1>The paper, reproduced</h1>",
+        f"<p>{escape(_PAPER)}, run through the compiled gates. These are not the authors’ numbers.</p>",
         "<p><b>Quick mode: the grids are coarse and the cutoffs small, so the verdicts are not reliable.</b></p>"
         * quick,
         "<table><tr><th>Claim<th>Verdict<th>Measured",

@@ -233,7 +233,7 @@ def sweep(
     hardware = load_device("ideal" if device is None else device).with_noise(noise)
     name = backend_name(backend)
     level = limits.whole_number("The optimisation level", optimization_level, 0, 2)
-    items = nullifier if isinstance(nullifier, list | tuple) else [nullifier]
+    items: Any = nullifier if isinstance(nullifier, list | tuple) else [nullifier]
     texts = tuple(item.strip() if isinstance(item, str) else item.text() for item in items)
     # Text is kept as text, since it may depend on an axis.
     values = {

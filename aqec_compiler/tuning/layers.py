@@ -28,6 +28,8 @@ class Blocks(NamedTuple):
 
     rows: Array
     columns: Array
+    hermitian: bool
+    """Whether every operator and costate is, which saves a quarter of the work."""
 
 
 class Layer(Protocol):
@@ -97,10 +99,12 @@ class IdealRound:
         kraus = np.array([start[0] * first.matrix, start[1] * first.dagger])
         self._stages = [(kraus[0], None)]  # the |0⟩ branch after each factor, and the |1⟩ branch before it
         for unitary, change in zip(self._unitaries[1:], self._changes[1:], strict=True):
-            before = np.tensordot(change, kraus, 1)
+            before = (change @ kraus.reshape(2, -1)).reshape(kraus.shape)
             kraus = np.array([unitary.matrix @ before[0], unitary.dagger @ before[1]])
             self._stages.append((kraus[0], before[1]))
-        self._left, self._right = kraus[:, blocks.rows], kraus[:, blocks.columns]
+        self._left, self._right = (
+            (kraus, kraus) if kraus.shape[1] == 1 else (kraus[:, blocks.rows], kraus[:, blocks.columns])
+        )
         self._slope = np.zeros_like(kraus)
 
     def forward(self, states: Array) -> tuple[Array, Any]:
@@ -110,8 +114,9 @@ class IdealRound:
     def backward(self, costates: Array, memory: Any) -> Array:
         states, half = memory
         pulled = costates @ self._right
-        from_left, from_right = pulled @ adjoint(states), adjoint(costates) @ half
-        for m, (row, column) in enumerate(zip(*self._blocks, strict=True)):
+        from_left = pulled @ adjoint(states)
+        from_right = from_left if self._blocks.hermitian else adjoint(costates) @ half
+        for m, (row, column) in enumerate(zip(self._blocks.rows, self._blocks.columns, strict=True)):
             self._slope[:, row] += from_left[:, m] / 2
             self._slope[:, column] += from_right[:, m] / 2
         return (adjoint(self._left) @ pulled).sum(axis=0)
@@ -126,12 +131,13 @@ class IdealRound:
             entering = change[1, 0] * adjoint(lower) if before is None else before @ adjoint(lower)
             result.append(unitary.gradient(after @ adjoint(slope[0]) - entering, any_direction))
             if before is not None:
-                slope = np.tensordot(change.conj().T, np.array([unitary.dagger @ slope[0], lower]), 1)
+                earlier = np.array([unitary.dagger @ slope[0], lower])
+                slope = (change.conj().T @ earlier.reshape(2, -1)).reshape(slope.shape)
         return result[::-1]
 
 
 class NoisyRound:
-    """The joint state as [ancilla row, ancilla column, stack, row, column], with half of a factor's noise on each side."""
+    """Half of a factor's noise acts on each side of it. The joint state is [q, q', stack, row, column]."""
 
     def __init__(self, space: Space, generators: Sequence[Generator], noise: Noise, timing: Timing):
         self._space, self._noise = space, noise

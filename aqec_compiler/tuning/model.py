@@ -45,7 +45,8 @@ class Model:
         parts = [part for part in parts if min(abs(part[2]).max(), abs(part[3]).max()) > 1e-13] or parts[:1]
         rows, columns, self._states, self._costates = (np.array(column) for column in zip(*parts, strict=True))
         used = np.union1d(rows, columns)
-        self._blocks = Blocks(np.searchsorted(used, rows), np.searchsorted(used, columns))
+        hermitian = all(i == j and all(abs(m - m.conj().T).max() < 1e-14 for m in pair) for i, j, *pair in parts)
+        self._blocks = Blocks(np.searchsorted(used, rows), np.searchsorted(used, columns), hermitian)
         if len(sectors) > 1:
             self._space = Space(ansatz.monomials, cutoff, modes, sectors[used])
 

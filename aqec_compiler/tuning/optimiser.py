@@ -22,7 +22,7 @@ _PATIENCE, _LEAST_GAIN = 15, 3e-3
 
 def best_uniform_step(model: Model, natural: float) -> tuple[float, float]:
     """The best single step and its error: a scan, since the error has many dips, and then Brent's method."""
-    steps = natural * np.geomspace(0.02, 2.2, 24)
+    steps = natural * np.geomspace(0.02, 2.2, 20)
 
     def error(step: float) -> float:
         return model.error(model.ansatz.uniform(step))

@@ -90,7 +90,7 @@ class Ansatz:
         return warm, rounds
 
     def pull_back(self, settings: Settings, warm: Sequence[Array], rounds: Array) -> Settings:
-        """The gradient, laid out like the settings. A complex entry holds the slopes along its real and imaginary parts."""
+        """The gradient, laid out like the settings. A complex entry holds the slopes along both of its parts."""
         indices = [index for index, _ in self.turns]
         weighted = rounds * np.array([[weight for _, weight in row] for row in self._weights(settings)])[:, :, None]
         slopes = np.einsum("rfk,rk->rf", weighted, (self.coefficients + settings.corrections)[indices])

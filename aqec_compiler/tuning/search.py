@@ -13,7 +13,7 @@ from aqec_compiler.compiler import build_program
 from aqec_compiler.memory import require_memory
 from aqec_compiler.program import Program
 from aqec_compiler.progress import progress_bar
-from aqec_compiler.threads import side_by_side
+from aqec_compiler.threads import blas_threads_for
 from aqec_compiler.tuning.model import Model
 from aqec_compiler.tuning.objectives import Objective
 from aqec_compiler.tuning.optimiser import best_uniform_step, optimise
@@ -133,37 +133,31 @@ class Search:
     def run(self, rounds: int) -> Tuning:
         """The best program that was found, by the figure of its compiled gates. The uniform step competes too."""
         extras = ["warm"] * self.warm_start + ["corrections"] * self.coefficients
-        short, half = max(1, self.iterations // 10), max(1, self.iterations // 2)
-        later = self.iterations if extras else half * self.phases
-        total = short * len(self.schemes) + half * min(2, len(self.schemes)) + half + later
+        short, third = max(1, self.iterations // 10), max(1, self.iterations // 3)
+        later = self.iterations if extras else third * self.phases
+        total = short * len(self.schemes) + third * (min(2, len(self.schemes)) + 1) + later
         dimension = self.cutoff**self.objective.nullifiers.modes
-        with progress_bar(f"tune {rounds} rounds", total, self.progress) as report, side_by_side(dimension) as team:
-
-            def advance(count: int) -> None:
-                team.check()
-                report(count)
+        with progress_bar(f"tune {rounds} rounds", total, self.progress) as advance, blas_threads_for(dimension):
 
             def improved(entry: _Entry, count: int) -> _Entry:
-                outcome = optimise(
+                settings, error = optimise(
                     entry.model, entry.settings, ["steps"], count, self.natural_step, self.device, advance
                 )
-                return _Entry(*outcome, *entry[2:])
+                return entry._replace(settings=settings, error=error)
 
-            entries = team.map(lambda scheme: improved(self._entry(scheme, rounds), short), self.schemes)
+            entries = [improved(self._entry(scheme, rounds), short) for scheme in self.schemes]
             baseline = min(entries, key=lambda entry: entry.uniform.error)
             # The scheme that starts best need not end best.
-            finalists = sorted(entries, key=lambda entry: entry.error)[:2]
-            start, _, model, step, _ = min(
-                team.map(lambda entry: improved(entry, half), finalists), key=lambda e: e.error
-            )
-            stages = [(model, start, ["steps"], half)]
+            finalists = [improved(entry, third) for entry in sorted(entries, key=lambda entry: entry.error)[:2]]
+            start, _, model, step, _ = min(finalists, key=lambda entry: entry.error)
+            found = self._stage(model, start, ["steps"], third, step, advance)
             if later:
-                freer = self._model(start.scheme, rounds, step, self.cutoff, extras=True)
+                start = min(found, key=lambda candidate: candidate.error).settings if found else start
+                model = self._model(start.scheme, rounds, step, self.cutoff, extras=True)
                 # For a real δ, no phase at all is a stationary point, so the phases start well away from it.
                 phases = 0.25 * self.phases * np.random.default_rng([self.seed, rounds]).normal(size=rounds)
-                moved = dataclasses.replace(start, phases=phases, warm=freer.ansatz.uniform(step).warm)
-                stages.append((freer, moved, ["steps", *["phases"] * self.phases, *extras], later))
-            found = [one for some in team.map(lambda stage: self._stage(*stage, step, advance), stages) for one in some]
+                start = dataclasses.replace(start, phases=phases, warm=model.ansatz.uniform(step).warm)
+                found += self._stage(model, start, ["steps", *["phases"] * self.phases, *extras], later, step, advance)
         best = min([baseline.uniform, *found], key=lambda candidate: candidate.error)
         return self._report(best, baseline.uniform, baseline.step, rounds)
 
@@ -181,7 +175,7 @@ class Search:
             later = objective.simulated_error(dataclasses.replace(best.program, blocks=longer), large)
             if abs(later - best.error) > 0.1 * best.error + 1e-8:
                 doubts.append(
-                    f"Not a steady state: the leakage goes from {best.error:.3g} to {later:.3g} in three times as many cycles."
+                    f"Not a steady state: the leakage of {best.error:.3g} is {later:.3g} in a run three times as long."
                 )
         notes = ("No tuned steps beat the best uniform step, so the program uses that.",) * (best is baseline)
         figures = best.error, baseline.error, step, baseline.settings.scheme, large, self.cutoff, not doubts

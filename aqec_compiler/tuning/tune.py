@@ -51,7 +51,7 @@ def _fewest_rounds(run: Callable[[int], Tuning], error: float) -> Tuning:
     while last.error > error:
         stalled = last.rounds >= 8 and last is not best
         if stalled or last.rounds == limits.TUNED_ROUNDS:
-            doubt = f"Fidelity {1 - error:.6g} was not reached in up to {last.rounds} rounds. This is the best that was found."
+            doubt = f"Fidelity {1 - error:.6g} was not reached in up to {last.rounds} rounds. This is the best found."
             return dataclasses.replace(best, reached=False, warnings=(*best.warnings, doubt))
         too_few, last = last.rounds, run(min(2 * last.rounds, limits.TUNED_ROUNDS))
         if last.error <= error or last.error < best.error - 0.1 * min(best.error, 1 - best.error):

@@ -27,7 +27,8 @@ class Space:
             len(matrices), -1
         )
         self._filled = np.flatnonzero(flat.any(axis=0))
-        self._values = flat[:, self._filled]
+        self._places = np.unravel_index(self._filled, self.shape)
+        self._values = flat[:, self._filled].astype(complex)
         self._eigenbases: dict[bytes, tuple[Array, Array, Array]] = {}
 
     def eigenbasis(self, direction: Array) -> tuple[Array, Array, Array]:
@@ -43,8 +44,9 @@ class Space:
         return self._eigenbases[key]
 
     def traces(self, matrices: Array) -> Array:
-        """tr(Γ T_k) for each monomial and a Hermitian Γ."""
-        return self._values @ matrices.ravel()[self._filled].conj()
+        """tr(Γ T_k) for each monomial, with Γ = −iY + iY† for the given Y."""
+        sector, row, column = self._places
+        return self._values @ (1j * (matrices[sector, row, column].conj() - matrices[sector, column, row]))
 
 
 class Unitary:
@@ -63,11 +65,9 @@ class Unitary:
         Along G itself, dU U† = −i dG. In any other direction each entry in G's eigenbasis is also multiplied
         by the mean of e^{−it(λ − λ')} over the evolution.
         """
-        gamma = -1j * sensitivity
-        gamma = gamma + adjoint(gamma)
         if any_direction:
             gaps = self._angles[:, :, None] - self._angles[:, None, :]
             turns = np.exp(0.5j * self._angles)
             mean = np.sinc(gaps / (2 * np.pi)) * (turns[:, :, None] * turns.conj()[:, None, :])
-            gamma = self._vectors @ (mean * (self._inverse @ gamma @ self._vectors)) @ self._inverse
-        return self._space.traces(gamma)
+            sensitivity = self._vectors @ (mean * (self._inverse @ sensitivity @ self._vectors)) @ self._inverse
+        return self._space.traces(sensitivity)

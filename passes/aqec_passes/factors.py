@@ -44,7 +44,7 @@ class Coupling(_OperatorGate):
 
 
 class FactorLabel(NamedTuple):
-    """What a diagram shows of a factor: A (axis X) or B (axis Y) of `step`, for δ number `nullifier` times e^{i phase}."""
+    """What a diagram shows: A (axis X) or B (axis Y) of `step`, for δ number `nullifier` times e^{i phase}."""
 
     axis: str
     step: float

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from aqec_passes.gates import OSCILLATOR_GATES
 from aqec_passes.operations import Operation, is_identity, oscillator_op
 from aqec_passes.polynomial import Polynomial
 
-Array = NDArray[np.complex128]
+Array = NDArray[Any]
 
 _LARGEST_GAIN = 1e3
 """Rounding errors grow as the square of cosh r, and past this they would show in the gates."""

@@ -40,7 +40,7 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
         raise AqecError(f"{name} must be a whole number from {least:,} to {most:,}, not {brief(value)}.")
     if float(value) != math.floor(value):
         raise AqecError(f"{name} must be a whole number, not {brief(value)}.")
-    return math.floor(value)
+    return int(float(value))
 
 
 def real_number(name: str, value: Any, least: float = -MAGNITUDE, most: float = MAGNITUDE) -> float:

@@ -61,7 +61,7 @@ def native_qubit_gates(ops: list[Operation], device: Device, merge: bool = True)
                     f"This needs the gate {missing[0]}, which device {device.name!r} lacks. "
                     "Give the device two of rx, ry and rz, or rz and sx."
                 )
-            product = np.eye(2)
+            product = np.eye(2, dtype=complex)
             for op in run:
                 product = qubit_matrix(op.gate, op.params) @ product
             run[:] = [qubit_op(item.name, *item.params) for item in OneQubitEulerDecomposer(basis)(product).data]

@@ -87,7 +87,7 @@ class Noise:
             else:
                 common[match[1]] = value
         kept = {(mode, name): value for mode, name, value in self.per_mode if name not in common}
-        return dataclasses.replace(self, **common, per_mode=tuple((*key, v) for key, v in (kept | single).items()))
+        return dataclasses.replace(self, **common, per_mode=tuple((m, n, v) for (m, n), v in (kept | single).items()))
 
     def mode(self, mode: int) -> ModeNoise:
         """The noise of one oscillator."""

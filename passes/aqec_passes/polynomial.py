@@ -168,10 +168,10 @@ class Polynomial:
         return -self + other
 
     def __mul__(self, other: Polynomial | complex) -> Polynomial:
-        if isinstance(other, numbers.Number):
-            return Polynomial({monomial: value * other for monomial, value in self._terms.items()})
         if not isinstance(other, Polynomial):
-            return NotImplemented
+            if not isinstance(other, numbers.Complex):
+                return NotImplemented
+            return Polynomial({monomial: value * complex(other) for monomial, value in self._terms.items()})
         if self.degree + other.degree > limits.DEGREE:
             raise AqecError(f"A product has degree above {limits.DEGREE}. A nullifier has degree 2 or less.")
         if self.product_cost(other) > limits.PRODUCT_TERMS:

@@ -46,7 +46,7 @@ class _Runner:
         return rho
 
     def prepare(self, stretch: Stretch) -> tuple[tuple[Piece, ...], ...] | None:
-        """(idle before, gates, reset) if the round's gates are noiseless and on one mode, and so two Kraus operators."""
+        """(idle before, gates, reset), if the gates are noiseless and on one mode, and so two Kraus operators."""
         start = next((i for i, piece in enumerate(stretch.pieces) if piece.op.gate != "delay"), 0)
         gates = stretch.pieces[start:-1]
         if self.job.modes > 1 or not stretch.ends_round or any(piece.seconds for piece in gates):

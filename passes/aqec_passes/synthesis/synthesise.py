@@ -91,7 +91,9 @@ def _synthesise_group(generator: Quadratic, device: Device | None) -> tuple[list
         if all(_fits(op, device) for op in core if op.unconditional)
     ]
     fewest = _cost(best[0], device)
-    for core in sorted(reversed(usable), key=lambda ops: _cost(ops, device)):
+    # Among equals, the later cores take the linear term into their frames, and need nothing added.
+    usable.reverse()
+    for core in sorted(usable, key=lambda ops: _cost(ops, device)):
         if _cost(core, device) < fewest:
             candidate = _complete(core, target)
             if (cost := _cost(candidate[0], device)) < fewest:
