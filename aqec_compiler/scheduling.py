@@ -23,7 +23,7 @@ from aqec_compiler.program_file import (
 from aqec_compiler.tables import summary, table
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
-from aqec_passes.noise import Noise
+from aqec_passes.noise import Noise, require_modes
 from aqec_passes.operations import Operation, wires_of
 from aqec_passes.text_file import PathLike, folded_keys
 from aqec_passes.units import format_time
@@ -137,6 +137,7 @@ class Schedule:
         """The same times, with some of the device's noise replaced."""
         if noise is None:
             return self
+        require_modes(noise, self.program.modes)
         return Schedule(dataclasses.replace(self.program, device=self.program.device.with_noise(noise)), self.blocks)
 
     def to_dict(self) -> dict[str, Any]:
@@ -198,7 +199,7 @@ class Schedule:
             ]
             rows += [(idle.start_ns, idle.duration_ns, idle.channel, "idle", "", "") for idle in self.idles(block)]
             rows.sort(key=lambda row: row[0])
-            timed = [(f"{start:.3f}".rstrip("0").rstrip(".").rjust(8), *rest) for start, *rest in rows]
+            timed = [(round(start) if start.is_integer() else start, *rest) for start, *rest in rows]
             title = f"block {index}, repeat {block.repeat:,}, period {format_time(block.period_ns)}"
             parts.append(f"{title}\n" + table(("start ns", "ns", "channels", "kind", "gate", "params"), timed))
         pulses = [(c.gate, " ".join(c.channels), *c[2:]) for c in self.calibrations()]

@@ -84,13 +84,16 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
     )
 
 
+def _best_held_word(program: Program, cutoff: int) -> Array:
+    """The code word that this cutoff holds most of, as a column. Without a code, a unit vector."""
+    basis = find_code(program.nullifiers, program.modes, cutoff).basis if program.nullifiers else np.zeros((0, 0))
+    return basis[:, [int(np.linalg.norm(basis, axis=0).argmax())]] if basis.size else np.ones((1, 1))
+
+
 def code_cutoff(program: Program, *states: State, missing: float = 1e-4) -> int:
-    """A cutoff that holds the given states and the code's first word."""
-    nullifiers, modes = program.nullifiers, program.modes
-    builders = [state.columns for state in states]
-    if nullifiers and find_code(nullifiers, modes, next(cutoffs.ladder(modes))).basis.size:
-        builders.append(lambda cutoff: find_code(nullifiers, modes, cutoff).basis[:, :1])
-    return cutoffs.cutoff_holding(builders, modes, missing)
+    """A cutoff that holds the given states and a word of the code."""
+    builders = [*(state.columns for state in states), lambda cutoff: _best_held_word(program, cutoff)]
+    return cutoffs.cutoff_holding(builders, program.modes, missing)
 
 
 def _change(smaller: Result, larger: Result, tails: bool) -> float:
@@ -120,10 +123,12 @@ def _run_at_given_cutoff(job: Job, backend: str, initial: State, target: State |
     if cutoff != job.cutoff:
         note = f"Cutoff {job.cutoff} was rounded up to {cutoff}: the {backend} backend needs a power of two."
         result = dataclasses.replace(result, notes=(note, *result.notes))
-    if result.top_population <= cutoffs.TOP_POPULATION:
+    beyond = 1 - float(np.linalg.norm(_best_held_word(result.program, cutoff))) ** 2
+    population = max(result.top_population, beyond * (beyond > 0.01))  # a code that does not fit cannot be reached
+    if population <= cutoffs.TOP_POPULATION:
         return result, cutoffs.Choice(cutoff)
     larger = max(cutoffs.next_to_try(cutoff, job.modes), code_cutoff(result.program, initial, missing=1e-9))
-    return result, cutoffs.Choice(cutoff, warning=cutoffs.too_small(cutoff, result.top_population, usable(larger)))
+    return result, cutoffs.Choice(cutoff, warning=cutoffs.too_small(cutoff, population, usable(larger)))
 
 
 def _run_at_chosen_cutoff(

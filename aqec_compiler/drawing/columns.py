@@ -114,7 +114,8 @@ def folded(groups: Sequence[Group], width_of: Callable[[Column], float], most: f
     for columns, caption in groups:
         parts: list[tuple[int, list[Column]]] = []
         for column in columns:
-            if used and (used + width_of(column) > most or used >= even):
+            after_reset = bool(parts) and parts[-1][1][-1][0].detail == "reset"
+            if used and (used + width_of(column) > most or used >= even * (0.85 if after_reset else 1)):
                 rows.append([])
                 used = 0.0
             if not parts or parts[-1][0] < len(rows) - 1:

@@ -64,8 +64,10 @@ def timeline(schedule: Schedule) -> Figure:
     gates = list(dict.fromkeys(timed.op.gate for block in blocks for timed in block.ops))
     palette = [*colormaps["Set3"].colors, *colormaps["tab20"].colors]  # type: ignore[attr-defined]
     colours = dict(zip(gates, palette, strict=False))
-    height = min(80, len(blocks) * (0.8 + 0.85 * len(schedule.channels)) + 1)
-    figure, axes = grid_figure(len(blocks), 1, _WIDTH, height)
+    heights = [(0.85 if block.period_ns else 0.3) * len(schedule.channels) for block in blocks]
+    figure, axes = grid_figure(
+        len(blocks), 1, _WIDTH, min(80, sum(heights) + 0.8 * len(blocks) + 1), height_ratios=heights
+    )
     for index, (block, panel) in enumerate(zip(blocks, axes[:, 0], strict=True)):
         _panel(panel, block, schedule.channels, colours)
         panel.set_title(f"block {index}: period {format_time(block.period_ns)}, × {block.repeat:,}", size=9, loc="left")

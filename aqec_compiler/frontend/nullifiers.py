@@ -104,6 +104,8 @@ def _checked(operator: Value, text: str) -> Polynomial:
         raise AqecError(f"The nullifier {brief(text)} is zero, so it singles out no state. Check its signs.")
     if not operator.degree:
         raise AqecError(f"The nullifier {brief(text)} is the constant {operator}. It needs an operator, as in 'a - 2'.")
+    if operator.scale < 1 / limits.MAGNITUDE:
+        raise AqecError(f"The coefficients of {brief(text)} are below {1 / limits.MAGNITUDE:g}. Scale them up.")
     require_quadratic(operator, f"The nullifier {brief(text)}")
     return operator
 

@@ -42,7 +42,9 @@ _RULES = {
 _TOKEN = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _RULES.items()))
 _SUBSCRIPT = re.compile(r"_\{\s*([A-Za-z0-9]+)\s*\}|_([A-Za-z0-9]+)|([₀-₉]+)")
 _DAGGER_THEN_SUBSCRIPT = re.compile(rf"(?:\^\s*\{{\s*{_DAGGER}\s*\}}|\^?{_DAGGER})(?=[_₀-₉])")
-_LEFT_SIDE = re.compile(r"[\s$]*(?:\\\[|\\\(|\\begin\{\w+\*?\})?\s*(?:\\hat\s*\{?\s*)?(?:\\delta|δ|delta\b)[^=]*=")
+_LEFT_SIDE = re.compile(
+    r"[\s$]*(?:\\\[|\\\(|\\begin\{\w+\*?\})?\s*(?:(?:\\hat\s*\{?\s*)?(?:\\delta|δ|delta\b)[^=]*|&)="
+)
 _REMAINDER = re.compile(r"\+\s{0,9}(?:\\mathcal\s?\{?O\}?|𝒪|O)\s?(?:\\left|\\big)?\([^()]*\)[\s$.,]*$")
 _EQUALS = re.compile(r"\s*=")
 _PAIRS = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}

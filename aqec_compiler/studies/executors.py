@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any, TypeVar
+
+import loky
 
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, brief
@@ -41,14 +44,14 @@ def open_executor(
         with _dask(scheduler) as remote:
             yield remote
         return
-    # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in the user's script.
-    import loky
-
     count = min(tasks, loky.cpu_count() if workers is None else limits.whole_number("--workers", workers, 1, 1024))
     if executor is not None or count <= 1:
         yield executor
         return
-    pool = loky.ProcessPoolExecutor(count, timeout=20, env=_ONE_THREAD)
+    # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in the user's script.
+    # Its workers leave an interrupt to this process, and end by themselves if it is killed.
+    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+    pool = loky.ProcessPoolExecutor(count, timeout=20, env=_ONE_THREAD, **deaf)
     try:
         yield pool
     finally:
@@ -83,5 +86,6 @@ def as_finished(
             "A worker process died, perhaps for want of memory. Finished work is kept: rerun with fewer --workers."
         ) from None
     finally:
-        for future in running:
+        # The local pool is about to be killed, and would trip over futures that are cancelled.
+        for future in () if isinstance(executor, loky.ProcessPoolExecutor) else running:
             future.cancel()

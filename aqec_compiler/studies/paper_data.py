@@ -138,7 +138,7 @@ def _steady_leakage(scheme: str, epsilon: float, quick: bool) -> Rows:
         text, scheme=scheme, step=step, rounds=rounds, time=rounds * 1e-6, storage=storage, gate_noise=False
     )
     rough, fine = (
-        simulate(program, cutoff=size, initial=text).by_round["leakage"] for size in ((40, 56) if quick else (80, 140))
+        simulate(program, cutoff=size, initial=text).by_round["leakage"] for size in ((40, 56) if quick else (160, 240))
     )
     spread = max(abs(fine[-1] - rough[-1]), abs(fine[-1] - fine[rounds // 2]))
     return [

@@ -16,7 +16,7 @@ from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.device_file import DeviceLike
 from aqec_passes.errors import AqecError, unknown
-from aqec_passes.noise import Noise
+from aqec_passes.noise import Noise, require_modes
 from aqec_passes.operations import Operation, undo
 from aqec_passes.units import parse_time
 
@@ -60,6 +60,8 @@ def storage_device(program: Program, storage: NoiseLike, noise: NoiseLike) -> tu
     Gates feel the device's noise, then `storage`, then `noise`.
     """
     device, notes = program.device, list[str]()
+    for changes in (storage, noise):
+        require_modes(changes, program.modes)
     if storage is None:
         device = device.with_noise(noise)
         idle = device.storage_noise or device.noise

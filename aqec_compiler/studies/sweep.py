@@ -34,6 +34,7 @@ from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.device_file import DeviceLike, device_to_dict, load_device
 from aqec_passes.errors import AqecError, AqecWarning
+from aqec_passes.noise import require_modes
 from aqec_passes.text_file import PathLike
 from aqec_passes.trotterise import scheme_name
 
@@ -230,6 +231,8 @@ def sweep(
         if given.get("step" if name == "dt" else name) is not None or {"step", "dt"} <= axes.keys():
             raise AqecError(f"{name} is set twice, by the grid and by another axis or option. Keep one.")
     found = _first_nullifiers(nullifier, params, axes)
+    for changes in (noise, axes):
+        require_modes(changes, found.modes)
     hardware = load_device("ideal" if device is None else device).with_noise(noise)
     name = backend_name(backend)
     level = limits.whole_number("The optimisation level", optimization_level, 0, 2)

@@ -126,6 +126,9 @@ class Search:
         model = self._model(scheme, rounds, step, self.cutoff)
         start = model.ansatz.uniform(step)
         uniform = self._checked(self._uniform_program(scheme, step, rounds), start)
+        # Steps near zero, which do nothing, are a local optimum whenever the start is already close.
+        if step < self.natural_step / 20:
+            start = model.ansatz.uniform(self.natural_step)
         # Equal steps are a point of symmetry, where the gradient may vanish.
         start = dataclasses.replace(start, steps=start.steps * (1 + 0.01 * rng.normal(size=start.steps.shape)))
         return _Entry(start, error, model, step, uniform)

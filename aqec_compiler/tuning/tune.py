@@ -23,7 +23,7 @@ from aqec_compiler.tuning.report import Tuning
 from aqec_passes import limits
 from aqec_passes.device_file import DeviceLike, load_device
 from aqec_passes.errors import AqecError, AqecWarning, unknown
-from aqec_passes.noise import Noise
+from aqec_passes.noise import Noise, require_modes
 from aqec_passes.trotterise import SCHEMES, scheme_name
 from aqec_passes.units import parse_time
 
@@ -118,6 +118,7 @@ def tune(
         )
     if target is None and not estimates.has_code(nullifiers):
         raise AqecError(" ".join([*diagnose(nullifiers), "There is no state to tune for. Give one with --target."]))
+    require_modes(noise, nullifiers.modes)
     hardware, notes = load_device("ideal" if device is None else device).with_noise(noise), list[str]()
     blank = Program((), nullifiers.modes, hardware, nullifiers)
     stored = time is not None or storage is not None

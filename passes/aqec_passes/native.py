@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -47,38 +48,30 @@ def native_oscillator_gates(ops: list[Operation], device: Device) -> list[Operat
     return [op for form in forms for op in form or ()]
 
 
+def _euler_rotations(run: list[Operation], device: Device) -> list[Operation]:
+    """A run of qubit gates, among which unconditional oscillator gates may stand, in the device's qubit gates."""
+    gates = [op for op in run if op.gate in QUBIT_GATES]
+    missing = [op.gate for op in gates if op.gate not in device.gates]
+    if not missing:
+        return run
+    basis = next((name for name, needed in _EULER_BASES.items() if needed <= device.gates.keys()), None)
+    if basis is None:
+        raise AqecError(
+            f"This needs the gate {missing[0]}, which device {device.name!r} lacks. "
+            "Give the device two of rx, ry and rz, or rz and sx."
+        )
+    product = np.eye(2, dtype=complex)
+    for op in gates:
+        product = qubit_matrix(op.gate, op.params) @ product
+    rotations = [qubit_op(item.name, *item.params) for item in OneQubitEulerDecomposer(basis)(product).data]
+    return [op for op in run if op.unconditional] + rotations
+
+
 def native_qubit_gates(ops: list[Operation], device: Device, merge: bool = True) -> list[Operation]:
     """Rewrite the qubit gates that `device` lacks as Euler rotations; with `merge`, a whole run at a time."""
-    result: list[Operation] = []
-    run: list[Operation] = []
-
-    def flush() -> None:
-        missing = [op.gate for op in run if op.gate not in device.gates]
-        if missing:
-            basis = next((name for name, gates in _EULER_BASES.items() if gates <= device.gates.keys()), None)
-            if basis is None:
-                raise AqecError(
-                    f"This needs the gate {missing[0]}, which device {device.name!r} lacks. "
-                    "Give the device two of rx, ry and rz, or rz and sx."
-                )
-            product = np.eye(2, dtype=complex)
-            for op in run:
-                product = qubit_matrix(op.gate, op.params) @ product
-            run[:] = [qubit_op(item.name, *item.params) for item in OneQubitEulerDecomposer(basis)(product).data]
-        result.extend(run)
-        run.clear()
-
-    for op in ops:
-        if op.gate in QUBIT_GATES:
-            run.append(op)
-            if not merge:
-                flush()
-            continue
-        if not op.unconditional:
-            flush()
-        result.append(op)
-    flush()
-    return result
+    groups = itertools.groupby(ops, lambda op: op.gate in QUBIT_GATES or op.unconditional)
+    runs = [list(run) for _, run in groups] if merge else [[op] for op in ops]
+    return [op for run in runs for op in _euler_rotations(run, device)]
 
 
 def split_large_gates(ops: list[Operation], device: Device) -> list[Operation]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -40,6 +40,16 @@ def parse_noise(name: str, value: object) -> float | None:
     if time < 1e-15:
         raise AqecError(f"{name} must be longer than zero. Write {name}=off for no such noise.")
     return time
+
+
+def require_modes(changes: Iterable[str] | Noise | None, modes: int) -> None:
+    """Refuse a change to a mode that the program does not have, which would otherwise do nothing."""
+    for key in () if changes is None or isinstance(changes, Noise) else changes:
+        index = str(key).partition(".")[2].strip()
+        if re.fullmatch(r"\d{1,4}", index) and int(index) >= modes:
+            raise AqecError(
+                f"{key} names mode {index}, and the program's modes are 0 to {modes - 1}. Check the number."
+            )
 
 
 @dataclass(frozen=True)

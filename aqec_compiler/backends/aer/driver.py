@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from qiskit.quantum_info import Operator
+from scipy.sparse import SparseEfficiencyWarning
 
 from aqec_compiler.backends.aer.dilation import dilations, kraus_step
 from aqec_compiler.backends.aer.machines import DensityMachine, Step, TrajectoryMachine
@@ -30,7 +32,9 @@ def _library_matrix(op: Operation, cutoff: int) -> Array:
     total = Operator(np.eye(2 ** (circuit.num_qubits - (not op.conditional))))
     for item in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
-        total = total.compose(Operator(np.asarray(item.operation.to_matrix())), qargs=qubits)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SparseEfficiencyWarning)  # from inside the library
+            total = total.compose(Operator(np.asarray(item.operation.to_matrix())), qargs=qubits)
     return total.data
 
 

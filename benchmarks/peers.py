@@ -1,0 +1,158 @@
+"""The same timed gates in QuTiP and dynamiqs, set up for speed. Each builder returns a function that does one run."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import qutip
+import scipy.sparse as sp
+from scipy.linalg import expm, logm
+
+import common
+import reference as ref
+
+
+class Problem(NamedTuple):
+    """One round as (sparse H, ns) for timed gates and (dense U, 0) for the instantaneous ones between them."""
+
+    steps: list
+    jumps: list
+    rounds: int
+    rho: np.ndarray
+
+
+def gate_problem(timed, rho):
+    """A factor of the cat is one gate, so for the cat these are whole factors."""
+    (block,), cutoff = timed.blocks, len(rho)
+    parts = [(ref.exponents(entry.op, cutoff)[0][0], entry.duration_ns) for entry in block.ops]
+    return _problem(parts, timed, rho)
+
+
+def factor_problem(timed, rho):
+    """Each factor as one Hamiltonian, for as long as its gates last. Under noise that is not the same physics."""
+    (block,), cutoff, delta = timed.blocks, len(rho), timed.program.nullifiers.operators[0]
+    ends = [0] + [k for k, entry in enumerate(block.ops) if entry.op.gate in ("sxdg", "reset")]
+    ends.insert(2, max(k for k, entry in enumerate(block.ops) if entry.op.gate == "h"))
+    parts = []
+    for factor, (start, end) in zip(timed.program.blocks[0].notes[0].factors, itertools.pairwise(ends), strict=True):
+        hamiltonian = ref.operator_matrix(delta.real if factor.axis == "X" else delta.imag, cutoff)
+        turn = sp.kron(logm(ref.FIXED["h" if factor.axis == "X" else "sx"].astype(complex)), sp.eye(cutoff))
+        duration = sum(entry.duration_ns for entry in block.ops[start:end])
+        parts += [(turn, 0), (-1j * factor.step * sp.kron(ref.Z, hamiltonian), duration), (-turn, 0)]
+    return _problem(parts, timed, rho)
+
+
+def _problem(parts, timed, rho):
+    steps = []
+    for exponent, duration in parts:
+        if duration:
+            steps.append(((1j * exponent / duration).tocsr(), duration))
+        elif steps and not steps[-1][1]:
+            steps[-1] = expm(exponent.toarray()) @ steps[-1][0], 0
+        else:
+            steps.append((expm(exponent.toarray()), 0))
+    return Problem(steps, ref.jump_operators(timed.program.device.noise, len(rho), 1), timed.blocks[0].repeat, rho)
+
+
+def qutip_run(problem, tolerance, method="adams", matrix_form=False):
+    """Sparse operators, and one solver for each gate, built beforehand and reused."""
+    options = {"method": method, "atol": tolerance, "rtol": 100 * tolerance, "nsteps": 10**6, "store_states": False}
+    options |= {"store_final_state": True, "normalize_output": False} | ({"matrix_form": True} if matrix_form else {})
+    jumps = [qutip.Qobj(jump.tocsr()).to("dia") for jump in problem.jumps]
+    steps = [(qutip.MESolver(qutip.Qobj(m).to("dia"), jumps, options=options) if t else m, t) for m, t in problem.steps]
+
+    def run():
+        rho = problem.rho
+        for _ in range(problem.rounds):
+            joint = np.kron(np.diag([1, 0]), rho)
+            for step, time in steps:
+                joint = (
+                    step.run(qutip.Qobj(joint), [0, time]).final_state.full() if time else step @ joint @ step.conj().T
+                )
+            rho = ref.trace_ancilla(joint)
+        return rho
+
+    return run
+
+
+def _jax():
+    import dynamiqs as dq
+    import jax
+
+    dq.set_precision("double")
+    return dq, jax
+
+
+def dynamiqs_run(problem, tolerance, method="Tsit5"):
+    """Sparse diagonal operators, and all the rounds compiled into one JAX loop."""
+    dq, jax = _jax()
+    jumps = [dq.asqarray(jump.toarray().astype(complex), layout=dq.dia) for jump in problem.jumps]
+    steps = [(dq.asqarray(m.toarray(), layout=dq.dia) if t else jax.numpy.asarray(m), t) for m, t in problem.steps]
+    solver = getattr(dq.method, method)(rtol=100 * tolerance, atol=tolerance)
+
+    def one_round(_, rho):
+        joint = jax.numpy.kron(np.diag([1, 0]), rho)
+        for step, time in steps:
+            if time:
+                result = dq.mesolve(
+                    step, jumps, joint, np.array([0, time]), method=solver, save_states=False, progress_meter=False
+                )
+                joint = result.final_state.to_jax()
+            else:
+                joint = step @ joint @ step.conj().T
+        return ref.trace_ancilla(joint)
+
+    compiled = jax.jit(lambda rho: jax.lax.fori_loop(0, problem.rounds, one_round, rho))
+    return lambda: np.asarray(compiled(problem.rho))
+
+
+def _kraus(problem):
+    """Without noise the round is one unitary."""
+    ((unitary, _),), size = problem.steps, len(problem.rho)
+    return unitary[:size, :size], unitary[size:, :size]
+
+
+def noiseless_problem(timed, rho):
+    return _problem([(ref.exponents(entry.op, len(rho))[0][0], 0) for entry in timed.blocks[0].ops], timed, rho)
+
+
+def qutip_kraus_run(problem):
+    """Nobody would call a solver here: it is two Kraus operators, built beforehand."""
+    (k0, d0), (k1, d1) = ((qutip.Qobj(k), qutip.Qobj(k).dag()) for k in _kraus(problem))
+
+    def run():
+        rho = qutip.Qobj(problem.rho)
+        for _ in range(problem.rounds):
+            rho = k0 @ rho @ d0 + k1 @ rho @ d1
+        return rho.full()
+
+    return run
+
+
+def jax_kraus_run(problem):
+    jax = _jax()[1]
+    kraus = _kraus(problem)
+
+    def one_round(_, rho):
+        return sum(k @ rho @ k.conj().T for k in map(jax.numpy.asarray, kraus))
+
+    compiled = jax.jit(lambda rho: jax.lax.fori_loop(0, problem.rounds, one_round, rho))
+    return lambda: np.asarray(compiled(problem.rho))
+
+
+def fastest_accurate(builders, exact, bound):
+    """Of each method at its loosest tolerance that meets `bound`, the quickest: (run, error, first call's seconds)."""
+    found = []
+    for build in builders:
+        for tolerance in (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9, 1e-10):
+            run = build(tolerance)
+            first, rho = common.timed(run)
+            if (error := ref.trace_distance(rho, exact)) <= bound:
+                found.append((common.timed(run)[0], run, error, first))
+                break
+    return min(found, key=lambda entry: entry[0])[1:]
+
+
+def qutip_builders(problem):
+    methods = [("adams", False)] + [("adams", True), ("tsit5", True)] * ("matrix_form" in qutip.MESolver.solver_options)
+    return [lambda tolerance, method=method: qutip_run(problem, tolerance, *method) for method in methods]

@@ -1,0 +1,150 @@
+"""Whatever comes in, the outcome is a result or the product's own error."""
+
+import contextlib
+import copy
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import aqec_compiler as aq
+from aqec_compiler.physics.states import read_state
+from aqec_passes.units import parse_rate, parse_time
+
+pytestmark = pytest.mark.truncated
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SEEDED = settings(
+    max_examples=300, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+ATOMS = ["a", "a†", "x", "p", "n", "b", "a2", "2", "0", "0.5", "1e-99", "1e99", "1e-320", "2j", "i", "pi", "e", "r", "α", "5dB", "½"]
+PIECES = (
+    ATOMS
+    + [r"+", r"-", r"*", r"/", r"^", r"**", r"(", r")", r"[", r"]", r"{", r"}", r",", r"=", r"†", r"²", r"_", r".", r"$", r"√", r"\frac", r"\hat", r"\left(", r"\right)", r"cosh", r"exp", r"log", r"cat", r"gkp", r"cluster", r"fock", r"r=", r"kHz", r"us"]
+    + [" "]
+)
+SOUP = st.lists(st.sampled_from(PIECES), max_size=12).map("".join) | st.text(max_size=12)
+EXPRESSIONS = st.recursive(
+    st.sampled_from(ATOMS),
+    lambda inner: (
+        st.builds("({}{}{})".format, inner, st.sampled_from("++--**/^ ,"), inner)
+        | st.builds("{}({})".format, st.sampled_from(["sqrt", "exp", "log", "-"]), inner)
+    ),
+    max_leaves=8,
+)
+CALLS = st.builds(
+    "{}({})".format,
+    st.sampled_from(["cat", "cubic", "gkp", "epr", "cluster", "squeezed_cat", "pair_cat", "fock"]),
+    st.lists(EXPRESSIONS, max_size=3).map(",".join),
+)
+VALUES = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.sampled_from([10**400, "cv_cd", "delay", "1 ns", "X"])
+    | SOUP,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@settings(SEEDED, max_examples=1500)
+@given(SOUP | EXPRESSIONS | CALLS, st.sampled_from([1, 2]))
+def test_expressions(text, level):
+    with contextlib.suppress(aq.AqecError):
+        program = aq.compile_nullifier(
+            text, params={"r": 0.3, "alpha": "1j"}, step=0.1, rounds=2, optimization_level=level
+        )
+        assert aq.Program.from_json(program.to_json()) == program
+
+
+@SEEDED
+@given(SOUP | CALLS)
+def test_states_and_units(text):
+    with contextlib.suppress(aq.AqecError):
+        assert np.isfinite(read_state(text, 1).columns(8)).all()
+    for parse in (parse_time, parse_rate):
+        with contextlib.suppress(aq.AqecError):
+            assert 0 <= parse("value", text) < np.inf
+
+
+def places(node):
+    for key in node if isinstance(node, dict) else range(min(3, len(node))) if isinstance(node, list) else ():
+        yield node, key
+        yield from places(node[key])
+
+
+@settings(SEEDED, max_examples=600)
+@given(st.sampled_from(["program_v1.json", "schedule_v1.json"]), st.integers(0, 10**6), VALUES, st.booleans())
+def test_json_with_one_entry_changed(tmp_path, name, index, value, delete):
+    data = json.loads((FIXTURES / name).read_text())
+    found = list(places(data))
+    node, key = found[index % len(found)]
+    node[key] = copy.deepcopy(value)
+    if delete:
+        del node[key]
+    (tmp_path / name).write_text(json.dumps(data))
+    with contextlib.suppress(aq.AqecError):
+        timed = aq.load_schedule(tmp_path / name)
+        assert json.loads(timed.to_json())["format"] == "aqec-schedule"
+        assert "OPENQASM" in timed.to_qasm()
+        assert "duration" in str(timed.program)
+
+
+def saved_state():
+    buffer = io.BytesIO()
+    np.save(buffer, np.eye(3) / 3)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "load"),
+    [
+        ("device_v1.toml", aq.load_device),
+        ("program_v1.json", aq.load_program),
+        ("sweep_v1.csv", aq.load_sweep),
+        ("state.npy", lambda path: read_state(path, 1)),
+    ],
+)
+@SEEDED
+@given(
+    st.floats(0, 1),
+    st.integers(0, 40) | st.just(10**6),
+    st.binary(max_size=4) | SOUP.map(lambda s: s.encode("utf-8", "replace")),
+)
+def test_files_with_bytes_changed(tmp_path, name, load, place, length, patch):
+    data = saved_state() if name == "state.npy" else (FIXTURES / name).read_bytes()
+    start = int(place * len(data))
+    (tmp_path / name).write_bytes(data[:start] + patch + data[start + length :])
+    with contextlib.suppress(aq.AqecError):
+        assert load(tmp_path / name) is not None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
+def test_input_past_the_limits_is_refused_under_a_memory_cap(tmp_path):
+    (tmp_path / "deep.json").write_text("[" * 10**6)
+    (tmp_path / "deep.toml").write_text("a = " + "[" * 10**5)
+    with open(tmp_path / "large.json", "wb") as file:
+        file.truncate(2**33)
+    commands = [
+        ["compile", "(x+p+x1+p1+x2+p2+x3+p3)^16"],
+        ["compile", "a*10^10^10^10"],
+        ["compile", "sqrt " * 9000],
+        ["compile", "a", "--device", "deep.toml"],
+        ["simulate", "deep.json"],
+        ["simulate", "large.json"],
+        ["simulate", "a", "--cutoff", "4000"],
+        ["sweep", "a", "--grid", "rounds=1:1000000000"],
+    ]
+    code = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))\n"
+    code += f"from aqec_compiler.cli import main\nprint(*map(main, {commands!r}))"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split() == ["2"] * len(commands), done.stderr
+    assert "ran out of memory" not in done.stderr
