@@ -140,19 +140,32 @@ def jax_kraus_run(problem):
     return lambda: np.asarray(compiled(problem.rho))
 
 
-def fastest_accurate(builders, exact, bound):
-    """Of each method at its loosest tolerance that meets `bound`, the quickest: (run, error, first call's seconds)."""
-    found = []
-    for build in builders:
-        for tolerance in (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9, 1e-10):
-            run = build(tolerance)
-            first, rho = common.timed(run)
-            if (error := ref.trace_distance(rho, exact)) <= bound:
-                found.append((common.timed(run)[0], run, error, first))
-                break
-    return min(found, key=lambda entry: entry[0])[1:]
+TOLERANCES = (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9, 1e-10)
 
 
-def qutip_builders(problem):
-    methods = [("adams", False)] + [("adams", True), ("tsit5", True)] * ("matrix_form" in qutip.MESolver.solver_options)
-    return [lambda tolerance, method=method: qutip_run(problem, tolerance, *method) for method in methods]
+def loosest_accurate(build, exact, bound):
+    """Walk from 1e-7 to the loosest tolerance that meets `bound`. Returns (run, error, the first call's seconds)."""
+
+    def trial(index):
+        run = build(TOLERANCES[index])
+        seconds, rho = common.timed(run)
+        return run, ref.trace_distance(rho, exact), seconds
+
+    index = TOLERANCES.index(1e-7)
+    found = trial(index)
+    if found[1] <= bound:
+        while index and (looser := trial(index - 1))[1] <= bound:
+            index, found = index - 1, looser
+    while not found[1] <= bound:
+        index += 1
+        found = trial(index)
+    return found
+
+
+def quickest_qutip(problem):
+    """A builder for whichever of QuTiP's methods is quickest over two rounds."""
+    methods = [("adams", False)]
+    if "matrix_form" in qutip.MESolver.solver_options:
+        methods += [("adams", True), ("tsit5", True)]
+    method = min(methods, key=lambda option: common.timed(qutip_run(problem._replace(rounds=2), 1e-7, *option))[0])
+    return lambda tolerance: qutip_run(problem, tolerance, *method)

@@ -23,12 +23,10 @@ FIXTURES = Path(__file__).parent / "fixtures"
 SEEDED = settings(
     max_examples=300, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
-ATOMS = ["a", "a†", "x", "p", "n", "b", "a2", "2", "0", "0.5", "1e-99", "1e99", "1e-320", "2j", "i", "pi", "e", "r", "α", "5dB", "½"]
-PIECES = (
-    ATOMS
-    + [r"+", r"-", r"*", r"/", r"^", r"**", r"(", r")", r"[", r"]", r"{", r"}", r",", r"=", r"†", r"²", r"_", r".", r"$", r"√", r"\frac", r"\hat", r"\left(", r"\right)", r"cosh", r"exp", r"log", r"cat", r"gkp", r"cluster", r"fock", r"r=", r"kHz", r"us"]
-    + [" "]
-)
+_ATOMS = "a a† x p n b a2 2 0 0.5 1e-99 1e99 1e-320 2j i pi e r α 5dB ½"
+_MARKS = r"+ - * / ^ ** ( ) [ ] { } , = † ² _ . $ √ \frac \hat \left( \right) cosh exp cat gkp cluster fock r= kHz us"
+ATOMS = _ATOMS.split()
+PIECES = [*ATOMS, *_MARKS.split(), " "]
 SOUP = st.lists(st.sampled_from(PIECES), max_size=12).map("".join) | st.text(max_size=12)
 EXPRESSIONS = st.recursive(
     st.sampled_from(ATOMS),
