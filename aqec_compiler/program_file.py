@@ -111,6 +111,8 @@ def _device(source: dict[str, Any]) -> Device:
 
 
 def _settings(source: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(source.get("scheme"), str):
+        source["scheme"] = source["scheme"].strip().lower()
     if source.get("step") is not None:
         limits.real_number("step", source["step"])
     try:

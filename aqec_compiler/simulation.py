@@ -54,7 +54,8 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
         return bool(watch and watch(state, figures))
 
     observe(rho)
-    with blas_threads_for(job.dimension):
+    # Noiseless rounds are complex products of twice the height, which gain from threads sooner.
+    with blas_threads_for(job.dimension * (1 if program.device.noise.active(job.modes) else 2)):
         evolution = engine.evolve(job, rho, observe)
     rounds = len(history["mean_photons"]) - 1
     by_round = {name: np.array(values) for name, values in history.items()}
@@ -106,6 +107,12 @@ def _change(smaller: Result, larger: Result, tails: bool) -> float:
     return max(moved)
 
 
+def _code_beyond(result: Result) -> float:
+    """The share of the code that lies above the cutoff, if that is enough to put it out of reach."""
+    beyond = 1 - float(np.linalg.norm(_best_held_word(result.program, result.cutoff))) ** 2
+    return beyond * (beyond > 0.01)
+
+
 def _memory(job: Job, backend: str, cutoff: int) -> float:
     return (
         load_backend(backend).memory_needed(dataclasses.replace(job, cutoff=cutoff))
@@ -123,8 +130,7 @@ def _run_at_given_cutoff(job: Job, backend: str, initial: State, target: State |
     if cutoff != job.cutoff:
         note = f"Cutoff {job.cutoff} was rounded up to {cutoff}: the {backend} backend needs a power of two."
         result = dataclasses.replace(result, notes=(note, *result.notes))
-    beyond = 1 - float(np.linalg.norm(_best_held_word(result.program, cutoff))) ** 2
-    population = max(result.top_population, beyond * (beyond > 0.01))  # a code that does not fit cannot be reached
+    population = max(result.top_population, _code_beyond(result))
     if population <= cutoffs.TOP_POPULATION:
         return result, cutoffs.Choice(cutoff)
     larger = max(cutoffs.next_to_try(cutoff, job.modes), code_cutoff(result.program, initial, missing=1e-9))
@@ -148,6 +154,8 @@ def _run_at_chosen_cutoff(
         job.tolerance,
         min(job.tolerance, cutoffs.TOP_POPULATION) if tails else 0.05,
     )
+    if tails and not choice.warning:
+        choice = choice._replace(warning=cutoffs.too_small(choice.cutoff, _code_beyond(result), 2 * choice.cutoff))
     if backend == "fock":
         return result, choice
     result = run_once(dataclasses.replace(job, cutoff=choice.enough or choice.cutoff), backend, initial, target)

@@ -84,10 +84,17 @@ def test_changed_settings_are_new_points_and_old_rows_are_kept(tmp_path):
 def test_a_file_that_a_spreadsheet_saved_again(tmp_path):
     path = tmp_path / "s.csv"
     whole = run(path)
-    path.write_bytes(path.read_text().replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-16"))
+    path.write_bytes(
+        path.read_text()
+        .replace("mean_photons", "Mean Photons")
+        .replace(",", ";")
+        .replace(".", ",")
+        .replace("\n", "\r\n")
+        .encode("utf-16")
+    )
     again = run(path)
     assert again.computed == 0
-    assert np.array_equal(again.values(), whole.values())
+    assert np.array_equal(again.values("mean_photons"), whole.values("mean_photons"))
 
 
 def test_a_failed_point_is_recorded_and_the_rest_go_on(tmp_path):

@@ -93,7 +93,8 @@ def _columns_of(array: Array, name: str, modes: int) -> Array:
     except np.linalg.LinAlgError:
         raise AqecError(f"{name} is not a state: it has a negative eigenvalue. Give a density matrix.") from None
     weights, vectors = np.linalg.eigh(values / norm)
-    return (vectors * np.sqrt(weights.clip(0)))[:, weights > 1e-14]
+    occupied = values.diagonal()[:, None] != 0  # empty levels stay exactly empty, so a definite parity is kept
+    return (occupied * vectors * np.sqrt(weights.clip(0)))[:, weights > 1e-14]
 
 
 def _from_array(array: Array, name: str, modes: int) -> State:

@@ -130,12 +130,13 @@ def choose_settings(
     chosen, why = None, "by Theorem 1, for preparation from the vacuum"
     if all(operator.degree == 1 for operator in nullifiers.operators):
         chosen = _closed_form(nullifiers, scheme, step, rounds)
-    elif nullifiers.modes <= SEARCHED_MODES and has_code(nullifiers):
+    elif nullifiers.modes <= SEARCHED_MODES and has_code(nullifiers) and working_cutoff(nullifiers) <= 384:
         chosen, why = _search(nullifiers, scheme, step, rounds), "by noiseless trials of preparation from the vacuum"
     if chosen is None:
-        guess = _two_digits(0.1 / max(operator.scale for operator in nullifiers.operators))
+        sizes = [max(op.scale, math.sqrt(op.scale * abs(op.constant))) for op in nullifiers.operators]
+        guess = _two_digits(0.1 / max(sizes))
         chosen = step or guess, 20 * len(nullifiers.operators) if rounds is None else rounds
-        why = "as a guess: there is no state to aim at, or there are too many modes to try"
+        why = "as a guess: there is no state to aim at, or it is too large to try"
     flags = [f"--step {chosen[0]:g}"] * (step is None) + [f"--rounds {chosen[1]}"] * (rounds is None)
     return *chosen, f"Chose {' '.join(flags)} {why}."
 

@@ -82,6 +82,6 @@ def logical_figures(images: Array, words: Array, flips: bool) -> dict[str, float
 
     figures = {"entanglement_fidelity": weight(np.eye(d))}
     if flips and d == 2:
-        x, y, z = (max(0.0, weight(qubit_matrix(name))) for name in "xyz")
+        x, y, z = (max(0.0, round(weight(qubit_matrix(name)), 12)) for name in "xyz")
         figures |= {"bit_flip": x + y, "phase_flip": z + y}
     return figures

@@ -41,6 +41,12 @@ def _value(name: str, text: str, decimal_comma: bool) -> Any:
     return text.removeprefix("'")
 
 
+def _column_name(cell: str) -> str:
+    """Our own columns in any letter case, with spaces for underscores. A parameter's name stays as it is."""
+    folded = "_".join(cell.lower().split())
+    return folded if folded in (*_TEXT, *_NUMBERS, "converged") else cell.strip()
+
+
 def _row(header: list[str], cells: list[str], decimal_comma: bool) -> Row:
     if len(cells) < len(header) or any(cells[len(header) :]):
         raise AqecError(f"It has {len(cells)} cells for {len(header)} columns. Mend the row or delete it.")
@@ -74,10 +80,7 @@ def _read(path: PathLike) -> tuple[list[str], list[Row], bytes]:
             if header:
                 rows.append(_row(header, cells, delimiter != ","))
                 continue
-            header = [
-                cell.strip().lower() if cell.strip().lower() in (*_TEXT, *_NUMBERS, "converged") else cell.strip()
-                for cell in cells
-            ]
+            header = [_column_name(cell) for cell in cells]
             while not header[-1] and len(header) > 1:
                 header.pop()
             if "key" not in header or "status" not in header or len(set(header)) < len(header):
