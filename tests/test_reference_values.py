@@ -68,14 +68,15 @@ def test_leakage_coefficient(alpha, r, value):
 @pytest.mark.truncated
 @pytest.mark.parametrize(
     ("scheme", "epsilon", "leakage"),
-    [("bsb", 0, 2.5e-4), ("sbs", 0, 2.5e-4), ("bsb", 0.01, 3.8e-3), ("sbs", 0.01, 4.2e-3)],
+    [("bsb", 0, 2.53e-4), ("sbs", 0, 2.61e-4), ("bsb", 0.01, 3.8e-3), ("sbs", 0.01, 4.2e-3)],
 )
 def test_leakage_after_1500_rounds(scheme, epsilon, leakage):
+    """The floors are from dense exponentials at cutoff 480. Below cutoff 240 they wander between 2.3e-4 and 2.6e-4."""
     text, storage = "squeezed_cat(1, 0.5)", {"dephasing": epsilon * 0.13**2 * 1e6}
     program = aq.storage_program(
         text, scheme=scheme, step=0.13, rounds=1500, time="1500us", storage=storage, gate_noise=False
     )
-    assert aq.simulate(program, initial=text, cutoff=240).leakage == pytest.approx(leakage, rel=0.05)
+    assert aq.simulate(program, initial=text, cutoff=240).leakage == pytest.approx(leakage, rel=0.02)
 
 
 def test_gkp_qubit_from_the_vacuum():
