@@ -9,7 +9,8 @@ from common import aq
 def main():
     timed = common.cubic()
     problem = peers.gate_problem(timed, ref.as_matrix(ref.fock(0, 64)))
-    exact = peers.quickest_qutip(problem)(1e-10)()
+    build = peers.quickest_qutip(problem)
+    exact = build(1e-11)()
 
     def ours():
         return aq.simulate(timed, backend="aer", cutoff=64).state
@@ -18,8 +19,8 @@ def main():
     (megabytes,) = common.fresh_process("aq.simulate(cubic(), backend='aer', cutoff=64)")
     common.header("`mesolve` tuned to", "Aer", "`mesolve`", "Aer's time over its", "Aer's peak memory")
     for bound in (1e-4, 1e-3):
-        qutip, qutip_error, _ = peers.loosest_accurate(peers.quickest_qutip(problem), exact, bound)
-        own, theirs = common.best_times([ours, qutip], 2)
+        qutip, qutip_error, _ = peers.loosest_accurate(build, exact, bound)
+        own, theirs = common.best_times([ours, qutip], 3)
         cells = (
             f"{own:.1f} s ({error:.0e})",
             f"{theirs:.2f} s ({qutip_error:.0e})",

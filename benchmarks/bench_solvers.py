@@ -8,14 +8,15 @@ from common import aq
 
 def noisy(name, timed, rho, make_problem=peers.gate_problem):
     problem = make_problem(timed, rho)
-    exact = peers.quickest_qutip(problem)(1e-10)()
-    qutip, qutip_error, _ = peers.loosest_accurate(peers.quickest_qutip(problem), exact, 1e-4)
+    build = peers.quickest_qutip(problem)
+    exact = build(1e-11)()
+    qutip, qutip_error, _ = peers.loosest_accurate(build, exact, 1e-4)
     jax, jax_error, cold = peers.loosest_accurate(lambda tolerance: peers.dynamiqs_run(problem, tolerance), exact, 1e-4)
 
     def ours():
         return aq.simulate(timed, initial=rho, cutoff=len(rho)).state
 
-    times = common.best_times([ours, ours, qutip, ours, ours, jax], 2)
+    times = common.best_times([ours, ours, qutip, ours, ours, jax], 3)
     own = min(times[:2] + times[3:5])
     common.row(
         name,

@@ -1,12 +1,14 @@
 """The same timed gates in QuTiP and dynamiqs, set up for speed. Each builder returns a function that does one run."""
 
 import itertools
+import sys
 from typing import NamedTuple
 
 import numpy as np
 import qutip
 import scipy.sparse as sp
 from scipy.linalg import expm, logm
+from threadpoolctl import ThreadpoolController
 
 import common
 import reference as ref
@@ -54,13 +56,14 @@ def _problem(parts, timed, rho):
     return Problem(steps, ref.jump_operators(timed.program.device.noise, len(rho), 1), timed.blocks[0].repeat, rho)
 
 
-def qutip_run(problem, tolerance, method="adams", matrix_form=False):
+def qutip_run(problem, tolerance, method, matrix_form, threads):
     """Sparse operators, and one solver for each gate, built beforehand and reused."""
     options = {"method": method, "atol": tolerance, "rtol": 100 * tolerance, "nsteps": 10**6, "store_states": False}
     options |= {"store_final_state": True, "normalize_output": False} | ({"matrix_form": True} if matrix_form else {})
     jumps = [qutip.Qobj(jump.tocsr()).to("dia") for jump in problem.jumps]
     steps = [(qutip.MESolver(qutip.Qobj(m).to("dia"), jumps, options=options) if t else m, t) for m, t in problem.steps]
 
+    @ThreadpoolController().wrap(limits=threads)
     def run():
         rho = problem.rho
         for _ in range(problem.rounds):
@@ -163,9 +166,14 @@ def loosest_accurate(build, exact, bound):
 
 
 def quickest_qutip(problem):
-    """A builder for whichever of QuTiP's methods is quickest over two rounds."""
-    methods = [("adams", False)]
+    """A builder for the method and the BLAS thread count that are quickest over six rounds.
+
+    Both matter: a second thread can make `tsit5` three times slower.
+    """
+    methods = [("adams", False), ("vern7", False)]
     if "matrix_form" in qutip.MESolver.solver_options:
-        methods += [("adams", True), ("tsit5", True)]
-    method = min(methods, key=lambda option: common.timed(qutip_run(problem._replace(rounds=2), 1e-7, *option))[0])
-    return lambda tolerance: qutip_run(problem, tolerance, *method)
+        methods += [("tsit5", False), ("adams", True), ("tsit5", True)]
+    setups = [(*method, threads) for method in methods for threads in (1, None)]
+    best = min(setups, key=lambda setup: common.timed(qutip_run(problem._replace(rounds=6), 3e-8, *setup))[0])
+    print("QuTiP's method, matrix form and threads:", *best, file=sys.stderr)
+    return lambda tolerance: qutip_run(problem, tolerance, *best)
