@@ -64,3 +64,9 @@ def test_latex_compiles(tmp_path):
     aq.draw("a^2 - 0.5j*a†*a - 1", step=0.1, rounds=3, device=NASTY).save(tmp_path / "d.tex")
     subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "d.tex"], cwd=tmp_path, check=True)
     assert (tmp_path / "d.pdf").read_bytes().startswith(MAGIC["pdf"])
+
+
+def test_a_folded_loop_gives_its_count_once():
+    text = str(aq.draw("cubic(5dB, 0.3)", step=0.5, rounds=20))
+    assert text.count("× 20") == 1
+    assert text.count("same loop, continued") == text.count("ancilla") - 1 > 0

@@ -123,6 +123,7 @@ def folded(groups: Sequence[Group], width_of: Callable[[Column], float], most: f
             parts[-1][1].append(column)
             used += width_of(column)
         for index, (row, part) in enumerate(parts):
-            cut = f" (part {index + 1} of {len(parts)})" * (bool(caption) and len(parts) > 1)
-            rows[row].append(Group(part, caption + cut))
+            # The count stands once, or the parts would read as one loop after another.
+            label = "same loop, continued" if index else caption + ", continues below" * (len(parts) > 1)
+            rows[row].append(Group(part, caption and label))
     return rows

@@ -98,7 +98,7 @@ def _leakage(rows: Rows) -> Figure:
                 _column(doubtful, "epsilon"), _column(doubtful, "leakage"), "s^o"[index], color=colour, fillstyle="none"
             )
             panel.plot(_column(doubtful, "epsilon"), _column(doubtful, "leakage"), "x", color="red", markersize=3)
-            if part[0]["converged"]:
+            if good:
                 epsilons = _column(part, "epsilon")
                 panel.plot(epsilons, part[0]["leakage"] + epsilons * part[0]["coefficient"], color=colour, linewidth=1)
         panel.set(xlabel="ε", ylabel=f"leakage after {rows[0]['rounds']} rounds", title=", ".join(schemes))
