@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.physics.fock_space import Array, entries
@@ -52,7 +52,9 @@ class MasterEquation:
         pinned = int(abs(word).argmax()) * (size + 1)
         others = np.arange(size * size) != pinned
         matrix = sp.diags_array(others.astype(float)) @ liouvillian + sp.diags_array((~others).astype(float))
-        sigma = spsolve(sp.csc_array(matrix), -source.ravel() * others).reshape(size, size)
+        # The pattern is nearly symmetric, and an ordering for that fills in far less than the default.
+        factors = splu(sp.csc_array(matrix, dtype=complex), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+        sigma = factors.solve(-source.ravel() * others).reshape(size, size)
         return float((sigma.trace() - word.conj() @ sigma @ word).real)
 
     def coefficient(self) -> float:
