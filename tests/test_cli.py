@@ -138,6 +138,7 @@ def test_bad_input_exits_with_2_and_a_message(aqec, arguments):
 def test_compile_options_are_refused_for_a_program_file(aqec):
     aqec("compile", "a", *QUICK, "-o", "p.json")
     assert "--rounds cannot apply" in aqec("simulate", "p.json", "--rounds", 5).err
+    assert "starts from nullifiers" in aqec("tune", "p.json", "--rounds", 5).err
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError(28, "No space left on device")])

@@ -179,3 +179,34 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         killer.join()
     assert rows_at_loss[0] < 30 == len(aq.load_sweep(path))
     assert np.allclose(found.values(), aq.sweep("a - 1", grid, workers=1, **options).values())
+
+
+def test_a_compiled_program_is_swept_over_noise_and_its_rounds(tmp_path):
+    file, table = tmp_path / "tuned.json", tmp_path / "s.csv"
+    aq.tune("squeezed(3dB)", rounds=3, scheme="sbs", iterations=5).program.save(file)
+    grid, options = {"loss": "0,300kHz", "rounds": "1:3"}, {"output": table, "cutoff": 32, "noise": {"t1": "9us"}}
+    found = aq.sweep(file, grid, workers=2, **options)
+    alone = aq.simulate(file, cutoff=32, noise={"loss": "300kHz", "t1": "9us"})
+    assert found.values()[1] == pytest.approx(alone.by_round["fidelity"][1:], abs=1e-9)
+    assert aq.sweep(file, grid, **options).computed == 0
+    aq.tune("squeezed(3dB)", rounds=3, scheme="sbs", iterations=5, warm_start=True).program.save(file)
+    assert aq.sweep(file, grid, workers=1, **options).computed == 6
+
+
+def test_a_swept_program_runs_past_its_last_round():
+    wait = aq.Program((aq.Block([aq.Operation("delay", (0,), (0,), (1000.0,))], 1),), 1)
+    found = aq.sweep(wait, {"loss": "1MHz,2MHz"}, initial="fock(3)", workers=1)
+    assert found.values("mean_photons") == pytest.approx(3 * np.exp([-1, -2]), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("grid", "options", "message"),
+    [
+        ({"step": [0.1]}, {}, "step cannot vary"),
+        ({"rounds": [4]}, {}, "from 0 to 3"),
+        ({"loss": [0]}, {"scheme": "st"}, "--scheme cannot apply"),
+    ],
+)
+def test_what_a_compiled_program_has_fixed_is_refused(grid, options, message):
+    with pytest.raises(aq.AqecError, match=message):
+        aq.sweep(aq.compile_nullifier("a", step=0.1, rounds=3), grid, **options)

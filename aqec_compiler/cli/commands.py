@@ -130,7 +130,7 @@ def protect(
 
 
 @aqec.command()
-@shared.source("NULLIFIER...")
+@shared.source("SOURCE")
 @shared.pairs(
     "--grid",
     "grid",

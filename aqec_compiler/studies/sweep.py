@@ -3,42 +3,37 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import itertools
-import json
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from aqec_compiler.backends.interface import Job, backend_name
-from aqec_compiler.compiler import compile_checked, given_step
-from aqec_compiler.frontend.nullifiers import NullifierLike, Nullifiers, Params, read_nullifiers
+from aqec_compiler.backends.interface import backend_name
+from aqec_compiler.compiler import given_step
+from aqec_compiler.frontend.nullifiers import Nullifiers, Params, read_nullifiers
 from aqec_compiler.frontend.presets import PRESETS
 from aqec_compiler.frontend.tokens import tokenise
 from aqec_compiler.output import file_format
 from aqec_compiler.physics.states import StateLike, portable_state
 from aqec_compiler.progress import progress_bar
-from aqec_compiler.scheduling import schedule_program
-from aqec_compiler.simulation import checked_accuracy, program_state, run_job
-from aqec_compiler.sources import NoiseLike
+from aqec_compiler.scheduling import Schedule
+from aqec_compiler.simulation import checked_accuracy
+from aqec_compiler.sources import NoiseLike, Source, compiled
 from aqec_compiler.studies.executors import as_finished, open_executor
 from aqec_compiler.studies.grid import SETTINGS, is_noise, read_grid
 from aqec_compiler.studies.report import Report
-from aqec_compiler.studies.sweep_file import FIGURES, VERSION, Row, SweepFile
+from aqec_compiler.studies.sweep_file import Row, SweepFile
+from aqec_compiler.studies.sweep_points import RESULTS, Shared, runs_of, simulate_on_one_thread, simulate_run
 from aqec_compiler.tables import summary, table
-from aqec_compiler.threads import blas_threads_for
 from aqec_passes import limits
-from aqec_passes.device import Device
-from aqec_passes.device_file import DeviceLike, device_to_dict, load_device
+from aqec_passes.device_file import DeviceLike, load_device
 from aqec_passes.errors import AqecError, AqecWarning
 from aqec_passes.noise import require_modes
 from aqec_passes.text_file import PathLike
 from aqec_passes.trotterise import scheme_name
-
-_RESULTS = (*FIGURES, "cutoff", "converged", "message", "status")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -78,78 +73,7 @@ class Sweep(Report):
         return f"{head}\n\n{table([*(name.replace('_', ' ') for name in names), ''], rows)}{more}"
 
 
-@dataclasses.dataclass(frozen=True)
-class _Shared:
-    """What every point has in common."""
-
-    texts: tuple[str, ...]
-    params: Mapping[str, Any]
-    device: Device
-    optimization_level: int
-    backend: str
-    cutoff: int
-    tolerance: float
-    initial: StateLike
-    target: StateLike
-
-    def digest(self) -> str:
-        def plain(value: Any) -> Any:
-            return device_to_dict(value) if isinstance(value, Device) else hashlib.sha256(value.tobytes()).hexdigest()
-
-        return json.dumps(vars(self), sort_keys=True, default=plain)
-
-
-@dataclasses.dataclass(frozen=True)
-class _Run:
-    """One simulation, which serves every depth in `keys`."""
-
-    shared: _Shared
-    scheme: str
-    step: float | None
-    free: Mapping[str, Any]
-    noise: Mapping[str, Any]
-    longest: int | None
-    keys: Mapping[int | None, str]
-    labels: Mapping[str, Any]
-
-    def rows(self, status: str, message: str) -> list[Row]:
-        common = {"nullifier": "; ".join(self.shared.texts), "device": self.shared.device.name, **self.labels}
-        blank = {**dict.fromkeys(_RESULTS), "message": message or None, "status": status}
-        return [
-            {"key": key, **common, "scheme": self.scheme, "step": self.step, "rounds": depth, **blank}
-            for depth, key in self.keys.items()
-        ]
-
-
-def _simulate(run: _Run) -> list[Row]:
-    shared = run.shared
-    try:
-        nullifiers = read_nullifiers(shared.texts, shared.params, run.free)
-        # A step that has to be chosen is chosen for the whole axis, whatever part of it is missing.
-        rounds = run.longest if run.step is None else max(run.keys, key=lambda depth: depth or 0)
-        device = shared.device.with_noise(run.noise)
-        program = compile_checked(
-            nullifiers, run.scheme, given_step(run.step, None, device), rounds, device, shared.optimization_level
-        )
-        target = None if shared.target is None else program_state(program, shared.target)
-        job = Job(schedule_program(program), shared.cutoff, shared.tolerance)
-        result = run_job(job, shared.backend, program_state(program, shared.initial), target)
-    except Exception as error:  # whatever goes wrong at one point, the others go on
-        return run.rows("failed", str(error) if isinstance(error, AqecError) else f"{type(error).__name__}: {error}")
-    rows = run.rows("ok", " ".join([*program.notes, *result.warnings]))
-    for row in rows:
-        row["rounds"] = program.rounds if row["rounds"] is None else row["rounds"]
-        row |= {name: float(result.by_round[name][row["rounds"]]) for name in FIGURES if name in result.by_round}
-        row |= {"step": program.settings["step"], "cutoff": result.cutoff, "converged": result.converged}
-    return rows
-
-
-def _simulate_on_one_thread(run: _Run) -> list[Row]:
-    with blas_threads_for(0):
-        return _simulate(run)
-
-
-def _first_nullifiers(nullifier: NullifierLike, params: Params | None, axes: dict[str, list[Any]]) -> Nullifiers:
+def _first_nullifiers(nullifier: Any, params: Params | None, axes: dict[str, list[Any]]) -> Nullifiers:
     """Check the text once, with any values that it accepts, and check that it uses every parameter axis."""
     names = [name for name in axes if name not in SETTINGS and not is_noise(name)]
     errors = []
@@ -165,34 +89,33 @@ def _first_nullifiers(nullifier: NullifierLike, params: Params | None, axes: dic
     tokens = [token for text in texts for token in tokenise(text, found.params, PRESETS)]
     used = {*tokens, *(name for token in tokens if token.type == "PRESET" for name in PRESETS[token].arguments)}
     for name in names:
-        if name not in used or name in ("key", "nullifier", "device", *_RESULTS):
+        if name not in used or name in ("key", "nullifier", "device", *RESULTS):
             raise AqecError(
                 f"The axis {name} is not a name in the nullifier, a noise, or one of {', '.join(SETTINGS)}."
             )
     return found
 
 
-def _runs(shared: _Shared, axes: dict[str, list[Any]], fixed: dict[str, Any]) -> Iterator[_Run]:
-    depths, digest = axes.get("rounds", [fixed["rounds"]]), shared.digest()
-    longest = None if depths == [None] else max(depths)
-    others = {name: values for name, values in axes.items() if name != "rounds"}
-    for values in itertools.product(*others.values()):
-        point = dict(zip(others, values, strict=True))
-        step = given_step(None, point["dt"], shared.device) if "dt" in point else point.get("step", fixed["step"])
-        scheme = point.get("scheme", fixed["scheme"])
-        noise = {name: value for name, value in point.items() if is_noise(name)}
-        free = {name: value for name, value in point.items() if name not in SETTINGS and name not in noise}
-        settings = json.dumps(
-            [digest, scheme, step and f"{step:.12g}", free, noise, None if step else longest], sort_keys=True
-        )
-        keys = {
-            depth: f"v{VERSION}-{hashlib.sha256(f'{settings} {depth}'.encode()).hexdigest()[:20]}" for depth in depths
-        }
-        yield _Run(shared, scheme, step, free, noise, longest, keys, point)
+def _check_program_axes(timed: Schedule, axes: dict[str, list[Any]]) -> None:
+    for name in axes:
+        if name != "rounds" and not is_noise(name):
+            raise AqecError(
+                f"The program is already compiled, so {name} cannot vary. Sweep noise or rounds, or give a nullifier."
+            )
+    limits.whole_number("A value of rounds, for this program,", max(axes.get("rounds", [0])), 0, timed.program.rounds)
+
+
+def _as_typed(nullifier: Any, params: Params | None, found: Nullifiers) -> tuple[tuple[str, ...], dict[str, Any]]:
+    """The nullifiers and their parameters, with text kept as text, since it may depend on an axis."""
+    items = nullifier if isinstance(nullifier, list | tuple) else [nullifier]
+    return tuple(item.strip() if isinstance(item, str) else item.text() for item in items), {
+        key: v if isinstance(v, str) else found.params[plain]
+        for (key, v), plain in zip((params or {}).items(), found.params, strict=False)
+    }
 
 
 def sweep(
-    nullifier: NullifierLike,
+    source: Source,
     grid: Mapping[str, Any],
     *,
     output: PathLike | None = None,
@@ -202,7 +125,7 @@ def sweep(
     dt: float | str | None = None,
     rounds: int | None = None,
     device: DeviceLike | None = None,
-    optimization_level: int = 1,
+    optimization_level: int | None = None,
     backend: str = "fock",
     cutoff: int | None = None,
     initial: StateLike = None,
@@ -218,6 +141,7 @@ def sweep(
     """Simulate every point of a grid. The other options are those of `compile_nullifier` and `simulate`.
 
     Args:
+        source: Nullifiers; or a program, whose axes can be noise and the rounds after which to look.
         grid: Axes by name: `step`, `dt`, `rounds`, `scheme`, a noise, or a parameter of the nullifier.
             Each is a list, `"a,b,c"` or `"start:stop:count"`.
         output: A CSV file. Finished points are appended, and those already in it are not run again.
@@ -230,32 +154,38 @@ def sweep(
     for name in axes:
         if given.get("step" if name == "dt" else name) is not None or {"step", "dt"} <= axes.keys():
             raise AqecError(f"{name} is set twice, by the grid and by another axis or option. Keep one.")
-    found = _first_nullifiers(nullifier, params, axes)
+    options = {"params": params, "scheme": scheme, "step": step, "dt": dt, "rounds": rounds}
+    timed = compiled(source, device, options | {"optimization_level": optimization_level})
+    found: Nullifiers | None
+    if timed is None:
+        found = _first_nullifiers(source, params, axes)
+        texts, values = _as_typed(source, params, found)
+        modes, hardware = found.modes, load_device("ideal" if device is None else device).with_noise(noise)
+        scheme = scheme_name(scheme or found.usual_scheme)
+    else:
+        _check_program_axes(timed, axes)
+        timed = timed.with_noise(noise)
+        found, modes, hardware = timed.program.nullifiers, timed.program.modes, timed.program.device
+        texts, values, scheme = tuple(found.texts if found else ["program"]), {}, timed.program.settings.get("scheme")
     for changes in (noise, axes):
-        require_modes(changes, found.modes)
-    hardware = load_device("ideal" if device is None else device).with_noise(noise)
+        require_modes(changes, modes)
     name = backend_name(backend)
-    level = limits.whole_number("The optimisation level", optimization_level, 0, 2)
-    items: Any = nullifier if isinstance(nullifier, list | tuple) else [nullifier]
-    texts = tuple(item.strip() if isinstance(item, str) else item.text() for item in items)
-    # Text is kept as text, since it may depend on an axis.
-    values = {
-        key: v if isinstance(v, str) else found.params[plain]
-        for (key, v), plain in zip((params or {}).items(), found.params, strict=False)
-    }
-    states = [portable_state(state, found.modes, found.params) for state in (initial, target)]
-    shared = _Shared(texts, values, hardware, level, name, *checked_accuracy(name, cutoff, tolerance), *states)
+    level = limits.whole_number("The optimisation level", 1 if optimization_level is None else optimization_level, 0, 2)
+    start, goal = (portable_state(state, modes, found.params if found else None) for state in (initial, target))
+    shared = Shared(
+        texts, values, hardware, level, name, *checked_accuracy(name, cutoff, tolerance), start, goal, timed
+    )
     fixed = {
         "step": given_step(step, dt, hardware),
-        "scheme": scheme_name(scheme or found.usual_scheme),
+        "scheme": scheme,
         "rounds": None if rounds is None else limits.whole_number("--rounds", rounds, 0, limits.ROUNDS),
     }
-    runs = list(_runs(shared, axes, fixed))
+    runs = list(runs_of(shared, axes, fixed))
     keys = [key for run in runs for key in run.keys.values()]
     file = None
     if output is not None:
         file_format(output, ["csv"])
-        file = SweepFile(output, ["key", "nullifier", "device", *axes, "scheme", "step", "rounds", *_RESULTS])
+        file = SweepFile(output, ["key", "nullifier", "device", *axes, "scheme", "step", "rounds", *RESULTS])
         if retry_failed:
             ours = set(keys)
             file.rows = [row for row in file.rows if row["status"] == "ok" or row["key"] not in ours]
@@ -270,7 +200,7 @@ def sweep(
         open_executor(executor, workers, scheduler, len(missing)) as pool,
         progress_bar("sweep", total, progress) as advance,
     ):
-        for run, future in as_finished(pool, _simulate_on_one_thread if pool else _simulate, missing):
+        for run, future in as_finished(pool, simulate_on_one_thread if pool else simulate_run, missing):
             error = future.exception()
             rows = future.result() if error is None else run.rows("failed", f"{type(error).__name__}: {error}")
             if file:
@@ -281,13 +211,13 @@ def sweep(
         found,
         texts,
         axes,
-        [{**dict.fromkeys(_RESULTS), **done[k], **run.labels} for run in runs for k in run.keys.values()],
+        [{**dict.fromkeys(RESULTS), **done[k], **run.labels} for run in runs for k in run.keys.values()],
         total,
     )
 
 
 def _report(
-    found: Nullifiers, texts: tuple[str, ...], axes: dict[str, list[Any]], rows: list[Row], computed: int
+    found: Nullifiers | None, texts: tuple[str, ...], axes: dict[str, list[Any]], rows: list[Row], computed: int
 ) -> Sweep:
     if "rounds" in axes:  # it was run as the last axis
         shape = [len(values) for name, values in axes.items() if name != "rounds"] + [len(axes["rounds"])]
@@ -306,4 +236,4 @@ def _report(
     chose = any("Chose --" in str(row["message"]) for row in rows)
     notes = ("The step or the rounds were chosen for each point. The rows say which.",) * chose
     varies = any(name not in SETTINGS and not is_noise(name) for name in axes)
-    return Sweep("; ".join(texts) if varies else str(found), axes, rows, computed, notes, doubts)
+    return Sweep("; ".join(texts) if varies or found is None else str(found), axes, rows, computed, notes, doubts)

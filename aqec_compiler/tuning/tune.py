@@ -14,7 +14,7 @@ from aqec_compiler.physics.diagnosis import diagnose
 from aqec_compiler.physics.states import StateLike
 from aqec_compiler.program import Program
 from aqec_compiler.simulation import code_cutoff, program_state
-from aqec_compiler.sources import NoiseLike
+from aqec_compiler.sources import NoiseLike, compiled
 from aqec_compiler.studies import estimates
 from aqec_compiler.studies.logical import logical_words, stored_state
 from aqec_compiler.studies.storage import DEFAULT_TIME, storage_device
@@ -109,6 +109,8 @@ def tune(
         raise AqecError("Give either --rounds N, or --fidelity F to find the fewest rounds.")
     count = None if rounds is None else limits.whole_number("--rounds", rounds, 1, limits.TUNED_ROUNDS)
     wanted = 1 - limits.real_number("--fidelity", 0.5 if fidelity is None else fidelity, 0.01, 1 - 1e-10)
+    if compiled(nullifier, None, {}) is not None:
+        raise AqecError("Tuning starts from nullifiers, not from a compiled program. Give its nullifiers.")
     nullifiers = read_nullifiers(nullifier, params)
     if nullifiers.gkp:
         raise AqecError("gkp cannot be tuned: its steps are fixed by the lattice. Scan delta with aqec sweep.")

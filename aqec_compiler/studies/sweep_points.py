@@ -1,0 +1,132 @@
+"""The points of a sweep: their keys, and the simulations that serve them."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from aqec_compiler.backends.interface import Job
+from aqec_compiler.compiler import compile_checked, given_step
+from aqec_compiler.frontend.nullifiers import read_nullifiers
+from aqec_compiler.physics.states import StateLike
+from aqec_compiler.scheduling import Schedule, schedule_program
+from aqec_compiler.simulation import program_state, run_job
+from aqec_compiler.studies.grid import SETTINGS, is_noise
+from aqec_compiler.studies.sweep_file import FIGURES, VERSION, Row
+from aqec_compiler.threads import blas_threads_for
+from aqec_passes.device import Device
+from aqec_passes.device_file import device_to_dict
+from aqec_passes.errors import AqecError
+
+RESULTS = (*FIGURES, "cutoff", "converged", "message", "status")
+
+
+@dataclasses.dataclass(frozen=True)
+class Shared:
+    """What every point has in common. With a `schedule`, nothing is compiled and `texts` only label the rows."""
+
+    texts: tuple[str, ...]
+    params: Mapping[str, Any]
+    device: Device
+    optimization_level: int
+    backend: str
+    cutoff: int
+    tolerance: float
+    initial: StateLike
+    target: StateLike
+    schedule: Schedule | None = None
+
+    def digest(self) -> str:
+        def plain(value: Any) -> Any:
+            return device_to_dict(value) if isinstance(value, Device) else hashlib.sha256(value.tobytes()).hexdigest()
+
+        settings = {name: value for name, value in vars(self).items() if name != "schedule"}
+        if self.schedule is not None:
+            settings["schedule"] = hashlib.sha256(self.schedule.to_json().encode()).hexdigest()
+        return json.dumps(settings, sort_keys=True, default=plain)
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """One simulation, which serves every depth in `keys`."""
+
+    shared: Shared
+    scheme: str | None
+    step: float | None
+    free: Mapping[str, Any]
+    noise: Mapping[str, Any]
+    longest: int | None
+    keys: Mapping[int | None, str]
+    labels: Mapping[str, Any]
+
+    def rows(self, status: str, message: str) -> list[Row]:
+        common = {"nullifier": "; ".join(self.shared.texts), "device": self.shared.device.name, **self.labels}
+        blank = {**dict.fromkeys(RESULTS), "message": message or None, "status": status}
+        return [
+            {"key": key, **common, "scheme": self.scheme, "step": self.step, "rounds": depth, **blank}
+            for depth, key in self.keys.items()
+        ]
+
+
+def _timed(run: Run) -> Schedule:
+    shared = run.shared
+    if shared.schedule is not None:
+        return shared.schedule.with_noise(run.noise)
+    nullifiers = read_nullifiers(shared.texts, shared.params, run.free)
+    # A step that has to be chosen is chosen for the whole axis, whatever part of it is missing.
+    rounds = run.longest if run.step is None else max(run.keys, key=lambda depth: depth or 0)
+    device = shared.device.with_noise(run.noise)
+    scheme, step = run.scheme or nullifiers.usual_scheme, given_step(run.step, None, device)
+    return schedule_program(compile_checked(nullifiers, scheme, step, rounds, device, shared.optimization_level))
+
+
+def simulate_run(run: Run) -> list[Row]:
+    """The run's rows, marked as failed if anything goes wrong."""
+    shared = run.shared
+    try:
+        timed = _timed(run)
+        program = timed.program
+        target = None if shared.target is None else program_state(program, shared.target)
+        job = Job(timed, shared.cutoff, shared.tolerance)
+        result = run_job(job, shared.backend, program_state(program, shared.initial), target)
+    except Exception as error:  # whatever goes wrong at one point, the others go on
+        return run.rows("failed", str(error) if isinstance(error, AqecError) else f"{type(error).__name__}: {error}")
+    rows = run.rows("ok", " ".join([*program.notes, *result.warnings]))
+    for row in rows:
+        depth = row["rounds"]
+        for name in FIGURES:
+            if name in result.by_round:  # a program may go on after its last round
+                row[name] = float(getattr(result, name) if depth is None else result.by_round[name][depth])
+        row["rounds"] = program.rounds if depth is None else depth
+        row |= {"step": program.settings.get("step"), "cutoff": result.cutoff, "converged": result.converged}
+    return rows
+
+
+def simulate_on_one_thread(run: Run) -> list[Row]:
+    """The same, for a worker that shares the cores with others."""
+    with blas_threads_for(0):
+        return simulate_run(run)
+
+
+def runs_of(shared: Shared, axes: dict[str, list[Any]], fixed: dict[str, Any]) -> Iterator[Run]:
+    """One run for each point of the axes other than `rounds`. `fixed` has the settings that no axis gives."""
+    depths, digest = axes.get("rounds", [fixed["rounds"]]), shared.digest()
+    longest = None if depths == [None] else max(depths)
+    others = {name: values for name, values in axes.items() if name != "rounds"}
+    for values in itertools.product(*others.values()):
+        point = dict(zip(others, values, strict=True))
+        step = given_step(None, point["dt"], shared.device) if "dt" in point else point.get("step", fixed["step"])
+        scheme = point.get("scheme", fixed["scheme"])
+        noise = {name: value for name, value in point.items() if is_noise(name)}
+        free = {name: value for name, value in point.items() if name not in SETTINGS and name not in noise}
+        settings = json.dumps(
+            [digest, scheme, step and f"{step:.12g}", free, noise, None if step else longest], sort_keys=True
+        )
+        keys = {
+            depth: f"v{VERSION}-{hashlib.sha256(f'{settings} {depth}'.encode()).hexdigest()[:20]}" for depth in depths
+        }
+        yield Run(shared, scheme, step, free, noise, longest, keys, point)
