@@ -7,6 +7,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+_PATIENCE_SECONDS = 3.0
+
 
 @contextlib.contextmanager
 def progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int], None]]:
@@ -31,5 +33,23 @@ def progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int],
             if count and (time.monotonic() - last > 5 or done >= total):
                 print(f"{title}: {min(done, total)}/{total}", file=sys.stderr, flush=True)
                 last = time.monotonic()
+
+        yield advance
+
+
+@contextlib.contextmanager
+def late_progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int], None]]:
+    """The same, but it stays hidden for work that is over in a few seconds."""
+    with contextlib.ExitStack() as stack:
+        due, pending = time.monotonic() + _PATIENCE_SECONDS, 0
+        bar: Callable[[int], None] | None = None
+
+        def advance(count: int) -> None:
+            nonlocal bar, pending
+            pending += count
+            if show and time.monotonic() >= due:
+                bar = bar or stack.enter_context(progress_bar(title, total, True))
+                bar(pending)
+                pending = 0
 
         yield advance

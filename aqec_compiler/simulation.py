@@ -21,6 +21,7 @@ from aqec_compiler.physics.observables import Observables
 from aqec_compiler.physics.states import State, StateLike, read_state, vacuum
 from aqec_compiler.physics.targets import find_code
 from aqec_compiler.program import Program
+from aqec_compiler.progress import late_progress_bar
 from aqec_compiler.result import Result
 from aqec_compiler.sources import NoiseLike, Source, schedule
 from aqec_compiler.threads import blas_threads_for
@@ -53,10 +54,17 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
             history[name].append(value)
         return bool(watch and watch(state, figures))
 
+    def after_round(state: Array) -> bool:
+        advance(1)
+        return observe(state)
+
     observe(rho)
     # Noiseless rounds are complex products of twice the height, which gain from threads sooner.
-    with blas_threads_for(job.dimension * (1 if program.device.noise.active(job.modes) else 2)):
-        evolution = engine.evolve(job, rho, observe)
+    with (
+        blas_threads_for(job.dimension * (1 if program.device.noise.active(job.modes) else 2)),
+        late_progress_bar(f"{backend}, cutoff {job.cutoff}", program.rounds, job.progress) as advance,
+    ):
+        evolution = engine.evolve(job, rho, after_round)
     rounds = len(history["mean_photons"]) - 1
     by_round = {name: np.array(values) for name, values in history.items()}
     if measure.target:
@@ -147,7 +155,7 @@ def _run_at_chosen_cutoff(
     least = min(code_cutoff(job.schedule.program, initial), sizes[-min(2, len(sizes))])
     # Every backend truncates alike, so the quick one does the searching.
     result, choice = cutoffs.search(
-        lambda size: run_once(Job(job.schedule, size, job.tolerance), "fock", initial, target),
+        lambda size: run_once(Job(job.schedule, size, job.tolerance, progress=job.progress), "fock", initial, target),
         lambda smaller, larger: _change(smaller, larger, tails),
         [size for size in sizes if size >= least],
         lambda size: _memory(job, backend, size),
@@ -226,6 +234,7 @@ def simulate(
     shots: int | None = None,
     seed: int = 0,
     noise_model: Any = None,
+    progress: bool = False,
     **options: Any,
 ) -> Result:
     """Run the compiled, timed gates with the device's noise.
@@ -241,6 +250,7 @@ def simulate(
         tolerance: The trace distance allowed for slicing noisy gates. By default 1e-4, and 1e-3 on Aer.
         shots: On Aer, run this many trajectories from `seed` in place of a density matrix.
         noise_model: On Aer, a `NoiseModel` for the qubit gates, in which the ancilla is qubit 0.
+        progress: Show the rounds of a run that takes more than a few seconds.
     """
     name = backend_name(backend)
     size, accuracy = checked_accuracy(name, cutoff, tolerance)
@@ -248,7 +258,7 @@ def simulate(
     if name != "aer" and (shots is not None or noise_model is not None):
         raise AqecError("Trajectories (--shots) and Aer noise models need the other backend. Add --backend aer.")
     timed = schedule(source, device=device, **options).with_noise(noise)
-    job = Job(timed, size, accuracy, count, limits.whole_number("--seed", seed, 0, 2**31 - 1), noise_model)
+    job = Job(timed, size, accuracy, count, limits.whole_number("--seed", seed, 0, 2**31 - 1), noise_model, progress)
     program = timed.program
     result = run_job(
         job, name, program_state(program, initial), None if target is None else program_state(program, target)

@@ -28,6 +28,7 @@ class Job:
     shots: int | None = None
     seed: int = 0
     noise_model: Any = None
+    progress: bool = False
 
     @property
     def modes(self) -> int:

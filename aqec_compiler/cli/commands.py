@@ -47,7 +47,7 @@ def compile_command(source: list[str], output: str | None, **options: Any) -> No
 
 @aqec.command()
 @shared.source("SOURCE")
-@shared.together(shared.ENGINE, shared.INITIAL, shared.TARGET, shared.NOISE, shared.REPORT)
+@shared.together(shared.ENGINE, shared.INITIAL, shared.TARGET, shared.NOISE, shared.REPORT, shared.PROGRESS)
 @click.option("--shots", type=int, metavar="N", help="On Aer, run N trajectories in place of a density matrix.")
 @click.option("--seed", type=int, metavar="N", help="Of the trajectories. Default: 0.")
 @file_option("--save-state", formats=["npy"], text="Write the oscillators' final density matrix")
