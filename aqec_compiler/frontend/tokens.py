@@ -87,7 +87,7 @@ def _span(text: str) -> tuple[int, int]:
     return left.end() if left else 0, end
 
 
-def _word_tokens(name: str, bound: Collection[str], presets: Collection[str]) -> list[tuple[str, str]]:
+def _word_tokens(name: str, raised: bool, bound: Collection[str], presets: Collection[str]) -> list[tuple[str, str]]:
     if name in bound:
         return [("NAME", name)]
     if operator_parts(name):
@@ -96,8 +96,9 @@ def _word_tokens(name: str, bound: Collection[str], presets: Collection[str]) ->
         return [("PRESET", name.lower())]
     if name.lower() in FUNCTIONS:
         return [("FUNCTION", name.lower())]
-    if re.fullmatch(r"i?[axp]{1,2}\d{0,3}", name):  # `ix` and `xp` are products
-        return [("NAME" if part == "i" else "OPERATOR", part) for part in re.findall(r"[a-z]\d*", name)]
+    # `ix` and `xp` are products, and so are `ie^r` and `ae^{iφ}`.
+    if re.fullmatch(r"i?[axp]{1,2}\d{0,3}", name) or (raised and re.fullmatch(r"i?[axp]?e", name)):
+        return [("NAME" if part in ("i", "e") else "OPERATOR", part) for part in re.findall(r"[a-z]\d*", name)]
     return [("NAME", name)]
 
 
@@ -135,7 +136,8 @@ def _scan(text: str, bound: Collection[str], presets: Collection[str]) -> Iterat
             if keyword := _EQUALS.match(text, stop, end):
                 found, stop = [("KEYWORD", name)], keyword.end()
             else:
-                found = _word_tokens(name, bound, presets) + [("DAGGER", "†")] * bool(dagger and subscript)
+                found = _word_tokens(name, text.startswith("^", stop), bound, presets)
+                found += [("DAGGER", "†")] * bool(dagger and subscript)
         if found:
             digits_left = 2 if kind == "FRAC" else digits_left - 1 if digits_left and kind == "NUMBER" else 0
         for token_type, token_value in found:
