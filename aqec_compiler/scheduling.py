@@ -128,9 +128,8 @@ class Schedule:
             for timed in block.ops:
                 if timed.kind == "pulse":
                     params = [float(f"{value:.12g}") + 0.0 for value in timed.op.params] + [None, None]
-                    uses[(timed.op.gate, tuple(timed.channels), *params[:2], round(timed.duration_ns, 9))] += (
-                        block.repeat
-                    )
+                    pulse = (timed.op.gate, tuple(timed.channels), *params[:2], round(timed.duration_ns, 9))
+                    uses[pulse] += block.repeat
         return [Calibration._make((*key, count)) for key, count in uses.items()]
 
     def with_noise(self, noise: Mapping[str, Any] | Noise | None) -> Schedule:

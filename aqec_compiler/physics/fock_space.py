@@ -49,7 +49,9 @@ def entries(operator: Polynomial, cutoff: int, modes: int, headroom: int = 0) ->
     """
     levels = occupations(cutoff, modes)
     size = cutoff + headroom
-    rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, complex)]
+    rows: list[Array] = [np.zeros(0, int)]
+    columns: list[Array] = [np.zeros(0, int)]
+    values: list[Array] = [np.zeros(0, complex)]
     for monomial, coefficient in operator.terms.items():
         final, weight = levels.copy(), np.ones(cutoff**modes)
         for mode, raised, lowered in monomial:

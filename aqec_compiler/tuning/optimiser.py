@@ -69,7 +69,8 @@ def optimise(
     edges = np.cumsum([len(bounds) for _, bounds in ranges.values()])[:-1]
 
     def flat(settings: Settings) -> Array:
-        return np.concatenate([np.ascontiguousarray(getattr(settings, name)).ravel().view(float) for name in ranges])
+        parts: list[Array] = [np.ascontiguousarray(getattr(settings, name)).ravel().view(float) for name in ranges]
+        return np.concatenate(parts)
 
     def unflat(x: Array) -> Settings:
         like = [getattr(start, name) for name in ranges]

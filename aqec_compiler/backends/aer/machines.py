@@ -190,7 +190,7 @@ class TrajectoryMachine:
         rng = np.random.default_rng(seed)
         weights, vectors = np.linalg.eigh(rho)
         kets: list[list[Array]] = [[] for _ in self._snapshots]
-        probes = np.zeros((self._probes, len(rho)))
+        probes: Array = np.zeros((self._probes, len(rho)))
         for vector, count in zip(
             vectors.T, rng.multinomial(shots, weights.clip(0) / weights.clip(0).sum()), strict=True
         ):

@@ -34,7 +34,7 @@ def palindrome(target: Gaussian) -> list[Operation]:
 
 
 def _only_between_two(matrix: Array) -> bool:
-    return len(matrix) == 2 and abs(matrix.diagonal()).max() < NEGLIGIBLE
+    return len(matrix) == 2 and bool(abs(matrix.diagonal()).max() < NEGLIGIBLE)
 
 
 def _diagonal(matrix: Array) -> bool:
