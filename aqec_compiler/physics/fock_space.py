@@ -82,19 +82,9 @@ def resized(columns: Array, cutoff: int, modes: int) -> Array:
     return result.reshape(cutoff**modes, count)
 
 
-def resized_matrix(rho: Array, cutoff: int, modes: int) -> Array:
-    """The same for a density matrix."""
-    return resized(resized(rho, cutoff, modes).T, cutoff, modes).T
-
-
 def top_levels(cutoff: int, modes: int) -> Array:
     """1 on the basis states in which some mode is near the cutoff, and 0 on the rest."""
     return (occupations(cutoff, modes) >= cutoff - max(2, cutoff // 16)).any(axis=0).astype(float)
-
-
-def trace_distance(left: Array, right: Array) -> float:
-    """Between two density matrices."""
-    return float(abs(np.linalg.eigvalsh(left - right)).sum() / 2)
 
 
 def reduced(rho: Array, mode: int, modes: int) -> Array:
