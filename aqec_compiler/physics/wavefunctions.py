@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from aqec_compiler import gkp
-from aqec_compiler.frontend.presets import Preset
+from aqec_compiler.frontend.presets import PRESETS, Preset
 from aqec_compiler.physics.fock_space import Array, entries, resized
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
@@ -159,7 +159,7 @@ def preset_modes(preset: Preset) -> int:
 @functools.lru_cache(maxsize=16)
 def preset_code(preset: Preset, cutoff: int) -> Array:
     """As columns, a basis of the space that a preset stabilises. For cats it is the even state, then the odd."""
-    values = {name: v for name, v in preset.arguments if name not in ("parity", "logical", "theta", "phi")}
+    values = {name: v for name, v in preset.arguments if name in PRESETS[preset.name].arguments}
     return _CODES[preset.name](cutoff, **values)
 
 

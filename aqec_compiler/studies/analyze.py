@@ -118,7 +118,7 @@ def _theorem(found: Analysis, nullifiers: Nullifiers, start: State | None) -> No
 
 def _depth(found: Analysis, start: State, cutoff: int) -> None:
     def watch(_: Array, figures: dict[str, float]) -> bool:
-        found.error_by_round.append(1 - figures["fidelity"] if "fidelity" in figures else figures["leakage"])
+        found.error_by_round.append(estimates.error_of(figures))
         return found.error_by_round[-1] <= 1 - found.fidelity
 
     for most in (50, 300, _LONGEST if found.program.modes == 1 else 400):  # noise is sliced for the whole length

@@ -66,7 +66,8 @@ def noiseless_run(
     return run_once(Job(schedule_program(program), cutoff, 1e-4), "fock", initial, watch=watch)
 
 
-def _error(figures: dict[str, float]) -> float:
+def error_of(figures: dict[str, float]) -> float:
+    """The infidelity, or for want of a target the leakage."""
     return 1 - figures["fidelity"] if "fidelity" in figures else figures["leakage"]
 
 
@@ -109,7 +110,7 @@ def _search(nullifiers: Nullifiers, scheme: str, step: float | None, rounds: int
         errors: list[float] = []
 
         def watch(_: Array, figures: dict[str, float], errors: list[float] = errors) -> bool:
-            errors.append(_error(figures))
+            errors.append(error_of(figures))
             return rounds is None and len(errors) > 1 and errors[-1] <= GOAL / 2
 
         heated = noiseless_run(nullifiers, scheme, size, most, cutoff, start, watch).top_population

@@ -24,6 +24,11 @@ def is_noise(name: str) -> bool:
     return name.partition(".")[0] in NOISE_NAMES
 
 
+def is_parameter(name: str) -> bool:
+    """Whether an axis sets a name in the nullifier, or a preset's argument."""
+    return name not in SETTINGS and not is_noise(name)
+
+
 def _reader(name: str) -> Callable[[Any], Any]:
     if is_noise(name):
         return lambda value: parse_noise(name, value)

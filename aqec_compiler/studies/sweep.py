@@ -23,7 +23,7 @@ from aqec_compiler.scheduling import Schedule
 from aqec_compiler.simulation import checked_accuracy
 from aqec_compiler.sources import NoiseLike, Source, compiled
 from aqec_compiler.studies.executors import as_finished, open_executor
-from aqec_compiler.studies.grid import SETTINGS, is_noise, read_grid
+from aqec_compiler.studies.grid import SETTINGS, is_noise, is_parameter, read_grid
 from aqec_compiler.studies.report import Report
 from aqec_compiler.studies.sweep_file import Row, SweepFile
 from aqec_compiler.studies.sweep_points import RESULTS, Shared, runs_of, simulate_on_one_thread, simulate_run
@@ -75,7 +75,7 @@ class Sweep(Report):
 
 def _first_nullifiers(nullifier: Any, params: Params | None, axes: dict[str, list[Any]]) -> Nullifiers:
     """Check the text once, with any values that it accepts, and check that it uses every parameter axis."""
-    names = [name for name in axes if name not in SETTINGS and not is_noise(name)]
+    names = [name for name in axes if is_parameter(name)]
     errors = []
     for values in itertools.islice(itertools.product(*(axes[name] for name in names)), 50):
         try:
@@ -235,5 +235,5 @@ def _report(
         warnings.warn(doubt, AqecWarning, stacklevel=3)
     chose = any("Chose --" in str(row["message"]) for row in rows)
     notes = ("The step or the rounds were chosen for each point. The rows say which.",) * chose
-    varies = any(name not in SETTINGS and not is_noise(name) for name in axes)
+    varies = any(is_parameter(name) for name in axes)
     return Sweep("; ".join(texts) if varies or found is None else str(found), axes, rows, computed, notes, doubts)

@@ -15,7 +15,7 @@ from aqec_compiler.frontend.nullifiers import read_nullifiers
 from aqec_compiler.physics.states import StateLike
 from aqec_compiler.scheduling import Schedule, schedule_program
 from aqec_compiler.simulation import program_state, run_job
-from aqec_compiler.studies.grid import SETTINGS, is_noise
+from aqec_compiler.studies.grid import is_noise, is_parameter
 from aqec_compiler.studies.sweep_file import FIGURES, VERSION, Row
 from aqec_compiler.threads import blas_threads_for
 from aqec_passes.device import Device
@@ -122,7 +122,7 @@ def runs_of(shared: Shared, axes: dict[str, list[Any]], fixed: dict[str, Any]) -
         step = given_step(None, point["dt"], shared.device) if "dt" in point else point.get("step", fixed["step"])
         scheme = point.get("scheme", fixed["scheme"])
         noise = {name: value for name, value in point.items() if is_noise(name)}
-        free = {name: value for name, value in point.items() if name not in SETTINGS and name not in noise}
+        free = {name: value for name, value in point.items() if is_parameter(name)}
         settings = json.dumps(
             [digest, scheme, step and f"{step:.12g}", free, noise, None if step else longest], sort_keys=True
         )
