@@ -19,6 +19,7 @@ from aqec_passes.gates import (
     Squeezing,
     TwoModeSqueezing,
 )
+from aqec_passes.hardware import Hamiltonian, PulseLimits
 from aqec_passes.merge_frames import MergeFrames
 from aqec_passes.native import NativeOscillatorGates, NativeQubitGates, SplitLargeGates
 from aqec_passes.noise import Noise
@@ -45,6 +46,7 @@ __all__ = [
     "Displacement",
     "EchoedConditionalDisplacement",
     "Factor",
+    "Hamiltonian",
     "MergeFrames",
     "NativeGate",
     "NativeOscillatorGates",
@@ -53,6 +55,7 @@ __all__ = [
     "Operation",
     "OscillatorGate",
     "Polynomial",
+    "PulseLimits",
     "RewritePass",
     "Rotation",
     "SplitLargeGates",

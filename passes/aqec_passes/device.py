@@ -10,9 +10,11 @@ from typing import Any
 
 from aqec_passes.errors import AqecError, unknown
 from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES, QUBIT_ROTATIONS
+from aqec_passes.hardware import Hamiltonian, PulseLimits
 from aqec_passes.limits import real_number
-from aqec_passes.noise import Noise
+from aqec_passes.noise import PROBABILITIES, Noise
 from aqec_passes.operations import Operation
+from aqec_passes.waveforms import ecd
 
 GATE_NAMES = (*OSCILLATOR_GATES, *QUBIT_GATES)
 _CAN_BE_VIRTUAL = ("rz", "z", "s", "sdg", "cv_r")
@@ -39,12 +41,28 @@ class NativeGate:
             raise AqecError("A virtual gate takes no time. Remove `virtual`, or `fixed` and `rate`.")
 
 
+def _waveform_gates(pulses: PulseLimits) -> dict[str, NativeGate]:
+    """What a device with a Hamiltonian offers. `cv_ecd` lasts longer than this if it needs waits."""
+    largest = 0.99 * ecd.reach(pulses)  # loss and the dispersive shift take a little more drive
+    return {
+        "cv_ecd": NativeGate(ecd.shortest_ns(pulses), limit=largest),
+        "cv_d": NativeGate(pulses.displacement_ns, limit=largest),
+        "cv_r": NativeGate(virtual=True),
+        "rx": NativeGate(pulses.qubit_ns),
+        "ry": NativeGate(pulses.qubit_ns),
+        "rz": NativeGate(virtual=True),
+    }
+
+
 @dataclass(frozen=True)
 class Device:
     """One ancilla and any number of like oscillators. Operations run one at a time.
 
     `coupling` is Γ in 1/s, which turns a time Δt into the step s = ΓΔt. `storage_noise`, if it is given,
     takes the place of `noise` during delays.
+
+    With a `hamiltonian` and `pulses` there is one oscillator, and `gates` is filled in from them. The reset is then
+    measured, or with `reset_rate` (in 1/s) a decay that nobody reads.
     """
 
     name: str
@@ -56,6 +74,9 @@ class Device:
     noise: Noise = Noise()
     storage_noise: Noise | None = None
     description: str = ""
+    hamiltonian: Hamiltonian | None = None
+    pulses: PulseLimits | None = None
+    reset_rate: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "gates", dict(self.gates))
@@ -72,10 +93,42 @@ class Device:
             real_number("The clock grid in ns", self.grid_ns, 1e-6)
         if self.coupling is not None:
             real_number("coupling", self.coupling, 1e-9)
+        if self.hamiltonian is None and self.pulses is None:
+            self._check_without_hamiltonian()
+        else:
+            self._complete_from_hamiltonian()
+
+    def _check_without_hamiltonian(self) -> None:
+        noises = [noise for noise in (self.noise, self.storage_noise) if noise is not None]
+        given = [name for name in PROBABILITIES if any(getattr(noise, name) for noise in noises)]
+        if self.reset_rate is not None:
+            given.append("reset_rate")
+        if given:
+            raise AqecError(
+                f"{given[0]} needs a device with a Hamiltonian, and {self.name!r} has none. "
+                "Leave it out, or start from --device transmon."
+            )
+
+    def _complete_from_hamiltonian(self) -> None:
+        if not isinstance(self.hamiltonian, Hamiltonian) or not isinstance(self.pulses, PulseLimits):
+            raise AqecError("[hamiltonian] and [pulses] go together. `aqec devices transmon` prints both.")
+        gates = _waveform_gates(self.pulses)
+        if extra := [name for name in self.gates if name not in gates]:
+            raise AqecError(f"There is no waveform for {extra[0]}. A device with a Hamiltonian needs no gates.")
+        object.__setattr__(self, "gates", gates)
+        self.pulses.samples(self.grid_ns, "clock.grid")
+        if self.reset_rate is not None:
+            real_number("reset_rate", self.reset_rate, 1e-9)
 
     def on_grid(self, nanoseconds: float) -> float:
         """A time rounded up to the clock grid."""
-        return math.ceil(nanoseconds / self.grid_ns - 1e-9) * self.grid_ns if self.grid_ns else nanoseconds
+        tick = self._tick_ns
+        return math.ceil(nanoseconds / tick - 1e-9) * tick if tick else nanoseconds
+
+    @property
+    def _tick_ns(self) -> float:
+        """Samples are a clock of their own."""
+        return self.grid_ns or (self.pulses.sample_ns if self.pulses else 0.0)
 
     def is_virtual(self, op: Operation) -> bool:
         return op.gate in self.gates and self.gates[op.gate].virtual
@@ -86,6 +139,8 @@ class Device:
             return float(self.on_grid(op.params[0]))
         if op.gate == "reset":
             time = self.reset_ns
+        elif op.gate == "cv_ecd" and self.hamiltonian and self.pulses:
+            time = ecd.EcdLengths(self.hamiltonian, self.pulses, self.noise, self._tick_ns).duration_ns(op.size)
         elif op.gate in self.gates:
             gate = self.gates[op.gate]
             time = gate.fixed_ns + (op.size * (1e9 / gate.rate) if gate.rate else 0.0)

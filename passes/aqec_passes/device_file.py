@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import os
 import sys
 from collections.abc import Callable, Collection
@@ -12,15 +13,19 @@ from typing import Any
 from aqec_passes import limits
 from aqec_passes.device import GATE_NAMES, Device, NativeGate
 from aqec_passes.errors import AqecError, brief, unknown
+from aqec_passes.hardware import Hamiltonian, PulseLimits
 from aqec_passes.noise import MODE_NOISE, NOISE_NAMES, Noise
 from aqec_passes.text_file import PathLike, folded_keys, read_text
-from aqec_passes.units import parse_plain, parse_rate, parse_time
+from aqec_passes.units import has_pi, parse_plain, parse_rate, parse_signed_rate, parse_time
 
 DeviceLike = Device | PathLike
-BUILT_IN_DEVICES = ("ideal", "paper", "dispersive", "ecd")
-VERSION = 1
+BUILT_IN_DEVICES = ("ideal", "paper", "dispersive", "ecd", "transmon")
+VERSION = 2
 
 _KEYS = ("version", "name", "description", "coupling", "reset_time", "clock", "gates", "noise", "storage_noise")
+_SINCE_VERSION_2 = ("hamiltonian", "pulses", "reset_rate")
+_COEFFICIENTS = ("chi", "chi_prime", "kerr")
+_LENGTHS = ("sample_time", "qubit_length", "displacement_length")
 
 
 def _table(value: Any, where: str, keys: Collection[str]) -> dict[str, Any]:
@@ -68,15 +73,66 @@ def _noise(value: Any, where: str) -> Noise:
     return Noise().updated({name: _as_typed(value) for name, value in table.items()})
 
 
+def _angular(table: dict[str, Any], where: str, name: str) -> float | None:
+    """A frequency in rad/s, from `name_over_2pi`, or from `name` if its 2π is written out."""
+    key = f"{name}_over_2pi"
+    if name in table and key in table:
+        raise AqecError(f"{where} has both {name} and {key}. Remove one.")
+    if key in table:
+        text = _as_typed(table[key])
+        if has_pi(text):
+            raise AqecError(f"{where}.{key} = {text!r} is already divided by 2π. Leave the factor out.")
+        return math.tau * parse_signed_rate(f"{where}.{key}", text)
+    if name not in table:
+        return None
+    text = _as_typed(table[name])
+    value = parse_signed_rate(f"{where}.{name}", text)
+    if value and not has_pi(text):
+        raise AqecError(
+            f'{where}.{name} = "{text}" is ambiguous. If that is {name}/2π, as tables give it, write {key} = "{text}". '
+            f'If it is {value:g} rad/s, write {key} = "{value / math.tau:.6g} Hz".'
+        )
+    return value
+
+
+def _hamiltonian(value: Any) -> Hamiltonian:
+    table = _table(value, "hamiltonian", (*(f"{name}_over_2pi" for name in _COEFFICIENTS), *_COEFFICIENTS))
+    chi, chi_prime, kerr = (_angular(table, "hamiltonian", name) for name in _COEFFICIENTS)
+    if chi is None:
+        raise AqecError('[hamiltonian] needs the dispersive shift, such as chi_over_2pi = "46.5 kHz".')
+    return Hamiltonian(chi, chi_prime or 0.0, kerr or 0.0)
+
+
+def _pulses(value: Any) -> PulseLimits:
+    table = _table(value, "pulses", (*_LENGTHS, "max_displacement", "max_drive_over_2pi", "max_drive"))
+    found = {key: _quantity(table, "pulses.", key, _nanoseconds, None) for key in _LENGTHS}
+    found["max_displacement"] = _quantity(table, "pulses.", "max_displacement", parse_plain, None)
+    found["max_drive_over_2pi"] = _angular(table, "pulses", "max_drive")
+    if missing := [key for key, entry in found.items() if entry is None]:
+        raise AqecError(f"[pulses] needs {' and '.join(missing)}. `aqec devices transmon` prints an example.")
+    return PulseLimits(
+        sample_ns=found["sample_time"],
+        qubit_ns=found["qubit_length"],
+        displacement_ns=found["displacement_length"],
+        max_displacement=found["max_displacement"],
+        max_drive=found["max_drive_over_2pi"],
+    )
+
+
 def device_from_dict(data: Any, default_name: str = "custom") -> Device:
     """The device that a parsed TOML file, or `device_to_dict`, describes."""
     version = limits.whole_number("version", folded_keys(data, "the device").get("version", VERSION), 1, 10**6)
     if version > VERSION:
         raise AqecError(f"The device has version {version}, and this release reads {VERSION}. Upgrade aqec-compiler.")
-    table = _table(data, "the device", _KEYS)
+    table = _table(data, "the device", (*_KEYS, *_SINCE_VERSION_2))
+    if version < 2 and (newer := [key for key in _SINCE_VERSION_2 if key in table]):
+        raise AqecError(f"{newer[0]} is not part of version 1. Write version = 2.")
     clock = _table(table.get("clock", {}), "clock", ("grid", "shortest_pulse"))
     gates = _table(table.get("gates", {}), "gates", GATE_NAMES)
-    if not gates:
+    has_waveforms = "hamiltonian" in table or "pulses" in table
+    if gates and has_waveforms:
+        raise AqecError("With [hamiltonian], gates last as long as their waveforms. Remove [gates].")
+    if not gates and not has_waveforms:
         raise AqecError("The device has no [gates]. `aqec devices paper` prints a file to start from.")
     for key in ("name", "description"):
         if not isinstance(table.get(key, ""), str):
@@ -91,6 +147,9 @@ def device_from_dict(data: Any, default_name: str = "custom") -> Device:
         noise=_noise(table.get("noise", {}), "noise"),
         storage_noise=_noise(table["storage_noise"], "storage_noise") if "storage_noise" in table else None,
         description=table.get("description", ""),
+        hamiltonian=_hamiltonian(table["hamiltonian"]) if "hamiltonian" in table else None,
+        pulses=_pulses(table["pulses"]) if "pulses" in table else None,
+        reset_rate=_quantity(table, "", "reset_rate", parse_rate, None),
     )
 
 
@@ -102,17 +161,23 @@ def _noise_to_dict(noise: Noise) -> dict[str, Any]:
     return table
 
 
+def _over_2pi(angular: float) -> str:
+    """A frequency in Hz, without the round-off of multiplying and dividing by 2π."""
+    rounded = float(f"{angular / math.tau:.15g}")
+    return f"{rounded if rounded * math.tau == angular else angular / math.tau!r} Hz"
+
+
 def device_to_dict(device: Device) -> dict[str, Any]:
-    """The device with the keys of its file, at full precision."""
+    """The device with the keys of its file, at full precision, in the oldest version that can hold it."""
 
     def present(**entries: tuple[Any, str]) -> dict[str, Any]:
         return {key: f"{float(v)!r} {unit}" if unit else v for key, (v, unit) in entries.items() if v}
 
     table = {
-        "version": VERSION,
+        "version": 2 if device.hamiltonian else 1,
         "name": device.name,
         **present(description=(device.description, ""), coupling=(device.coupling, "Hz")),
-        **present(reset_time=(device.reset_ns, "ns")),
+        **present(reset_time=(device.reset_ns, "ns"), reset_rate=(device.reset_rate, "Hz")),
         "clock": present(grid=(device.grid_ns, "ns"), shortest_pulse=(device.shortest_pulse_ns, "ns")),
         "gates": {
             name: present(fixed=(g.fixed_ns, "ns"), rate=(g.rate, "Hz"), limit=(g.limit, ""), virtual=(g.virtual, ""))
@@ -122,6 +187,17 @@ def device_to_dict(device: Device) -> dict[str, Any]:
     }
     if device.storage_noise is not None:
         table["storage_noise"] = _noise_to_dict(device.storage_noise)
+    if device.hamiltonian and device.pulses:
+        del table["gates"]
+        table["hamiltonian"] = {
+            f"{name}_over_2pi": _over_2pi(getattr(device.hamiltonian, name)) for name in _COEFFICIENTS
+        }
+        table["pulses"] = present(
+            sample_time=(device.pulses.sample_ns, "ns"),
+            qubit_length=(device.pulses.qubit_ns, "ns"),
+            displacement_length=(device.pulses.displacement_ns, "ns"),
+            max_displacement=(device.pulses.max_displacement, ""),
+        ) | {"max_drive_over_2pi": _over_2pi(device.pulses.max_drive)}
     return table
 
 

@@ -25,6 +25,9 @@ OPERATIONS = 100_000
 """In the blocks of one program, not counting repeats."""
 CUTOFF = 4096
 SLICES = 10**6
+GATE_SAMPLES = 100_000
+SAMPLES = 300_000
+"""On each channel of one pulse file, not counting repeats."""
 DEVICE_BYTES = 2**20
 FILE_BYTES = 2**25
 SWEEP_BYTES = 2**28

@@ -13,7 +13,9 @@ from aqec_passes.errors import AqecError, unknown
 from aqec_passes.units import format_time, parse_plain, parse_rate, parse_time
 
 MODE_NOISE = ("loss", "thermal", "dephasing")
-NOISE_NAMES = (*MODE_NOISE, "t1", "t2")
+PROBABILITIES = ("ancilla_thermal", "reset_error")
+"""Only a device with a Hamiltonian has these."""
+NOISE_NAMES = (*MODE_NOISE, "t1", "t2", *PROBABILITIES)
 
 
 class ModeNoise(NamedTuple):
@@ -34,6 +36,8 @@ def parse_noise(name: str, value: object) -> float | None:
     off = value is None or (isinstance(value, str) and value.strip().lower() in ("none", "off"))
     if kind in MODE_NOISE:
         return 0.0 if off else parse_plain(name, value) if kind == "thermal" else parse_rate(name, value)
+    if kind in PROBABILITIES:
+        return 0.0 if off else limits.real_number(f"{name}, a probability,", parse_plain(name, value), 0, 1)
     if off:
         return None
     time = parse_time(name, value)
@@ -56,7 +60,8 @@ def require_modes(changes: Iterable[str] | Noise | None, modes: int) -> None:
 class Noise:
     """Rates in 1/s and lifetimes in seconds. `t1=None` is no decay, and `t2=None` no pure dephasing.
 
-    `per_mode` holds (mode, name, value) for each mode that differs from the rest.
+    `per_mode` holds (mode, name, value) for each mode that differs from the rest. `ancilla_thermal` is the
+    population of |1⟩ that the ancilla relaxes to, and `reset_error` the probability that a reset leaves it there.
     """
 
     loss: float = 0.0
@@ -65,6 +70,8 @@ class Noise:
     t1: float | None = None
     t2: float | None = None
     per_mode: tuple[tuple[int, str, float], ...] = ()
+    ancilla_thermal: float = 0.0
+    reset_error: float = 0.0
 
     def __post_init__(self) -> None:
         for name in NOISE_NAMES:
@@ -89,7 +96,7 @@ class Noise:
         common: dict[str, Any] = {}
         single = {}
         for key, value in changes.items():
-            match = re.fullmatch(r"([a-z12]+?)(?:\.(\d{1,4}))?", str(key).strip().lower())
+            match = re.fullmatch(r"([a-z12_]+?)(?:\.(\d{1,4}))?", str(key).strip().lower())
             if not match or match[1] not in (MODE_NOISE if match[2] else NOISE_NAMES):
                 raise unknown("noise", key, NOISE_NAMES)
             if match[2]:

@@ -85,6 +85,17 @@ def parse_rate(name: str, value: object) -> float:
     return real_number(name, rate, 0)
 
 
+def parse_signed_rate(name: str, text: str) -> float:
+    """A rate in 1/s that may have a minus sign."""
+    cleaned = _cleaned(name, text)
+    return -parse_rate(name, cleaned[1:].strip()) if cleaned.startswith("-") else parse_rate(name, text)
+
+
+def has_pi(text: str) -> bool:
+    """Whether a quantity is written with a factor of π."""
+    return "pi" in text.translate(_SPELLING).lower()
+
+
 def parse_plain(name: str, value: object) -> float:
     """A number without a unit that is not negative, such as `0.01` or `2*pi`."""
     number = _product(_cleaned(name, value)) if isinstance(value, str) else None

@@ -1,0 +1,74 @@
+"""Segments of samples, as a controller plays them and a pulse file holds them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aqec_passes import limits
+from aqec_passes.errors import AqecError
+
+
+@dataclass(frozen=True, eq=False)
+class SampleSegment:
+    """Play the samples, idle, reset if `reset`, and end with the frame change `cv_r(turn[outcome])`.
+
+    `ancilla` is Ω and `mode0` is ε, in rad/ns, each held for one sample. `turn` has an angle for each outcome of the
+    reset, or one if there is none. Segments compare and hash by value.
+    """
+
+    ancilla: NDArray[np.complex128]
+    mode0: NDArray[np.complex128]
+    idle_ns: float = 0.0
+    reset: bool = False
+    turn: tuple[float, ...] = (0.0,)
+
+    def __post_init__(self) -> None:
+        for name in ("ancilla", "mode0"):
+            samples = np.array(getattr(self, name), dtype=complex) + 0.0  # a copy, without negative zeros
+            if samples.ndim != 1 or not np.isfinite(samples).all():
+                raise AqecError(f"{name} must be one list of finite samples.")
+            samples.flags.writeable = False
+            object.__setattr__(self, name, samples)
+        if len(self.ancilla) != len(self.mode0):
+            raise AqecError(
+                f"ancilla has {len(self.ancilla)} samples and mode0 has {len(self.mode0)}. Pad one with zeros."
+            )
+        object.__setattr__(self, "idle_ns", limits.real_number("idle_ns", self.idle_ns, 0, 1e18))
+        turn = tuple(limits.real_number("An angle of turn", angle, -1e9, 1e9) for angle in self.turn)
+        if not (2 if self.reset else 1) <= len(turn) <= 2:
+            needs = "two angles, one for each outcome of the reset" if self.reset else "one angle"
+            raise AqecError(f"turn has {len(turn)} entries, and needs {needs}.")
+        object.__setattr__(self, "turn", turn)
+
+    def _key(self) -> tuple[object, ...]:
+        return self.ancilla.tobytes(), self.mode0.tobytes(), self.idle_ns, self.reset, self.turn
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SampleSegment) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        ending = ", reset" if self.reset else ""
+        return f"<SampleSegment of {len(self.mode0)} samples, idle {self.idle_ns:g} ns{ending}, turn {self.turn}>"
+
+
+@dataclass(frozen=True)
+class SampleBlock:
+    """Segments in time order, played `repeat` times."""
+
+    segments: tuple[SampleSegment, ...]
+    repeat: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "segments", tuple(self.segments))
+        object.__setattr__(self, "repeat", limits.whole_number("repeat", self.repeat, 0, limits.ROUNDS))
+
+    @property
+    def resets(self) -> int:
+        """In one pass."""
+        return sum(segment.reset for segment in self.segments)
