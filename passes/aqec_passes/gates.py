@@ -39,7 +39,8 @@ class OscillatorGate(Gate):
     def __init__(self, *params: float, label: str | None = None):
         if len(params) != self.param_count():
             raise TypeError(f"{self.key} takes {self.param_count()} parameters, not {len(params)}")
-        super().__init__(self.key, self.conditional + len(self.term), list(params), label=label)
+        modes = len(self.term)
+        super().__init__(self.key, 1 + modes if self.conditional else modes, list(params), label=label)
 
     @classmethod
     def param_count(cls) -> int:
