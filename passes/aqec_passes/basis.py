@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from aqec_passes.factors import Factor, FactorLabel
+from aqec_passes.flatten import flatten
 from aqec_passes.operations import Operation, RewritePass, qubit_op
 
 _AROUND = {"X": ("h", "h"), "Y": ("sx", "sxdg")}  # H Z H = X and √X† Z √X = Y
@@ -13,7 +14,7 @@ class ChangeBasis(RewritePass):
 
     def rewrite(self, ops: list[Operation]) -> list[Operation]:
         result, labels = [], []
-        for op in ops:
+        for op in flatten(ops):
             factor = op.instruction
             if not isinstance(factor, Factor) or factor.axis == "Z":
                 result.append(op)

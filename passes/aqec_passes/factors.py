@@ -7,6 +7,7 @@ from typing import NamedTuple
 from qiskit.circuit import Gate
 
 from aqec_passes.errors import AqecError, unknown
+from aqec_passes.operations import numbers_of
 from aqec_passes.polynomial import Polynomial, require_quadratic
 
 
@@ -23,7 +24,7 @@ class _OperatorGate(Gate):
 
     @property
     def step(self) -> float:
-        return float(self.params[0])
+        return numbers_of(self.name, self.params)[0]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _OperatorGate) and super().__eq__(other) and self.operator == other.operator
@@ -41,6 +42,13 @@ class Coupling(_OperatorGate):
         super().__init__("coupling", nullifier, step, modes, None)
         self.trim = trim
         self.index = index
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Coupling)
+            and super().__eq__(other)
+            and (self.trim, self.index) == (other.trim, other.index)
+        )
 
 
 class FactorLabel(NamedTuple):
@@ -72,6 +80,13 @@ class Factor(_OperatorGate):
         self.axis = axis
         self.index = index
         self.phase = phase
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Factor)
+            and super().__eq__(other)
+            and (self.index, self.phase) == (other.index, other.phase)
+        )
 
     def inverse(self, annotated: bool = False) -> Factor:
         return Factor(self.axis, self.operator, -self.step, self.num_qubits - 1, self.index, self.phase)

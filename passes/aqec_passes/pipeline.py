@@ -6,6 +6,7 @@ from qiskit.transpiler import PassManager
 
 from aqec_passes import limits
 from aqec_passes.basis import ChangeBasis
+from aqec_passes.check_native import CheckNative
 from aqec_passes.device_file import DeviceLike, load_device
 from aqec_passes.merge_frames import MergeFrames
 from aqec_passes.native import NativeOscillatorGates, NativeQubitGates, SplitLargeGates
@@ -24,4 +25,5 @@ def build_pass_manager(scheme: str = "sbs", device: DeviceLike = "ideal", optimi
         passes.append(MergeFrames(target.gates))
     if level >= 1:
         passes.append(Tidy())
-    return PassManager([*passes, SplitLargeGates(target), NativeQubitGates(target, merge=level >= 1)])
+    passes += [SplitLargeGates(target), NativeQubitGates(target, merge=level >= 1), CheckNative(target)]
+    return PassManager(passes)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from aqec_passes.errors import unknown
 from aqec_passes.factors import Coupling, Factor
+from aqec_passes.flatten import flatten
 from aqec_passes.operations import RESET, Operation, RewritePass
 
 _ROUNDS: dict[str, tuple[tuple[tuple[str, float], ...], ...]] = {
@@ -41,7 +42,7 @@ class Trotterise(RewritePass):
 
     def rewrite(self, ops: list[Operation]) -> list[Operation]:
         result = []
-        for op in ops:
+        for op in flatten(ops):
             coupling = op.instruction
             if not isinstance(coupling, Coupling):
                 result.append(op)

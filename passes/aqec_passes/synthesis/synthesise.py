@@ -12,6 +12,7 @@ from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.errors import AqecError
 from aqec_passes.factors import Factor
+from aqec_passes.flatten import flatten
 from aqec_passes.gaussian import Gaussian, Quadratic
 from aqec_passes.native import native_oscillator_gates
 from aqec_passes.operations import Operation, RewritePass, is_identity, oscillator_op, qubit_op
@@ -136,7 +137,7 @@ class Synthesise(RewritePass):
     def rewrite(self, ops: list[Operation]) -> list[Operation]:
         gates_of = functools.cache(lambda operator, step: synthesise(operator, step, self.frames_for))
         result = []
-        for op in ops:
+        for op in flatten(ops):
             factor = op.instruction
             if isinstance(factor, Factor) and factor.axis == "Z":
                 gates = gates_of(factor.operator, factor.step)
