@@ -8,15 +8,15 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from aqec_compiler.blocks import Block
-from aqec_compiler.compiler import compile_nullifier
+from aqec_compiler.api import schedule
 from aqec_compiler.drawing.diagram import Diagram, draw
+from aqec_compiler.export.program_file import load_program
 from aqec_compiler.export.schema import schedule_schema
 from aqec_compiler.frontend.nullifiers import parse_nullifier
-from aqec_compiler.program import Program
-from aqec_compiler.program_file import load_program
-from aqec_compiler.scheduling import Schedule, load_schedule
-from aqec_compiler.sources import schedule
+from aqec_compiler.ir.blocks import Block
+from aqec_compiler.program.build import compile_nullifier
+from aqec_compiler.program.program import Program
+from aqec_compiler.program.scheduling import Schedule, load_schedule
 from aqec_passes import (
     BUILT_IN_DEVICES,
     AqecError,
@@ -39,30 +39,30 @@ from aqec_passes import (
 
 if TYPE_CHECKING:
     from aqec_compiler.drawing.plots import plot_photons, plot_rounds, plot_wigner
-    from aqec_compiler.result import Result
-    from aqec_compiler.simulation import simulate
+    from aqec_compiler.search.tuning.report import Tuning
+    from aqec_compiler.simulation.result import Result
+    from aqec_compiler.simulation.run import simulate
     from aqec_compiler.studies.analyze import Analysis, analyze
     from aqec_compiler.studies.protect import Protection, protect
     from aqec_compiler.studies.reproduce import Reproduction, reproduce
     from aqec_compiler.studies.storage import storage_program
     from aqec_compiler.studies.sweep import Sweep, sweep
     from aqec_compiler.studies.sweep_file import load_sweep
-    from aqec_compiler.tuning.report import Tuning
-    from aqec_compiler.tuning.tune import tune
+    from aqec_compiler.studies.tune import tune
 
 # Imported on first use, so that compiling never pays for simulating.
 _LAZY = {
     "drawing.plots": ("plot_photons", "plot_rounds", "plot_wigner"),
-    "result": ("Result",),
-    "simulation": ("simulate",),
+    "simulation.result": ("Result",),
+    "simulation.run": ("simulate",),
     "studies.analyze": ("Analysis", "analyze"),
     "studies.protect": ("Protection", "protect"),
     "studies.reproduce": ("Reproduction", "reproduce"),
     "studies.storage": ("storage_program",),
     "studies.sweep": ("Sweep", "sweep"),
     "studies.sweep_file": ("load_sweep",),
-    "tuning.report": ("Tuning",),
-    "tuning.tune": ("tune",),
+    "search.tuning.report": ("Tuning",),
+    "studies.tune": ("tune",),
 }
 
 __all__ = [

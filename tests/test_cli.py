@@ -178,8 +178,8 @@ def test_every_public_name_exists():
 
 def test_a_slow_simulation_shows_its_progress(aqec, monkeypatch):
     command = ("simulate", "a - 1", "--step", 0.3, "--rounds", 7, "--cutoff", 16)
-    monkeypatch.setattr("aqec_compiler.progress._PATIENCE_SECONDS", float("inf"))
+    monkeypatch.setattr("aqec_compiler.support.progress._PATIENCE_SECONDS", float("inf"))
     assert "7/7" not in aqec(*command).err
-    monkeypatch.setattr("aqec_compiler.progress._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("aqec_compiler.support.progress._PATIENCE_SECONDS", 0)
     assert "fock, cutoff 16: 7/7" in aqec(*command).err
     assert "7/7" not in aqec(*command, "--no-progress").err

@@ -7,9 +7,9 @@ import aqec_compiler as aq
 import reference as ref
 from aqec_compiler.frontend.nullifiers import read_nullifiers
 from aqec_compiler.physics.states import read_state
-from aqec_compiler.tuning.model import Model
-from aqec_compiler.tuning.objectives import Objective
-from aqec_compiler.tuning.parameters import Ansatz
+from aqec_compiler.search.tuning.model import Model
+from aqec_compiler.search.tuning.objectives import Objective
+from aqec_compiler.search.tuning.parameters import Ansatz
 
 STRONG = aq.Noise(loss=3e5, thermal=0.05, dephasing=1e5, t1=2e-6, t2=1e-6)
 

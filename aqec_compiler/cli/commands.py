@@ -10,8 +10,8 @@ import aqec_compiler as api
 from aqec_compiler.cli import options as shared
 from aqec_compiler.cli.options import file_option, given, show, tell
 from aqec_compiler.drawing.diagram import DIAGRAM_FORMATS
-from aqec_compiler.scheduling import SCHEDULE_FORMATS
-from aqec_compiler.tables import summary, table
+from aqec_compiler.program.scheduling import SCHEDULE_FORMATS
+from aqec_compiler.support.tables import summary, table
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from aqec_compiler.output import file_format
+from aqec_compiler.support.output import file_format
 from aqec_passes.errors import AqecError, brief
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

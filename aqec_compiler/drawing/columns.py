@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from aqec_compiler.program import Program
+from aqec_compiler.program.program import Program
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
 from aqec_passes.factors import FactorLabel

@@ -7,11 +7,11 @@ import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from aqec_compiler.api import Source, schedule
 from aqec_compiler.drawing.columns import Group, block_columns
 from aqec_compiler.drawing.shapes import lay_out, render_figure, render_latex
 from aqec_compiler.drawing.text import render_text
-from aqec_compiler.output import file_format, one_line, write_text
-from aqec_compiler.sources import Source, schedule
+from aqec_compiler.support.output import file_format, one_line, write_text
 from aqec_passes.device_file import DeviceLike
 from aqec_passes.errors import unknown
 from aqec_passes.text_file import PathLike

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from aqec_compiler.output import file_format, one_line, replacing
+from aqec_compiler.support.output import file_format, one_line, replacing
 from aqec_passes.text_file import PathLike
 
 PICTURE_FORMATS = ("png", "svg", "pdf")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from aqec_compiler.result import Result
+    from aqec_compiler.simulation.result import Result
 
 
 def _axes(ax: Axes | None) -> Any:

@@ -12,14 +12,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from aqec_compiler.drawing.figures import grid_figure, label
-from aqec_compiler.tables import cell
+from aqec_compiler.support.tables import cell
 from aqec_passes.errors import AqecError
 
 if TYPE_CHECKING:
+    from aqec_compiler.search.tuning.report import Tuning
     from aqec_compiler.studies.analyze import Analysis
     from aqec_compiler.studies.protect import Protection
     from aqec_compiler.studies.sweep import Sweep
-    from aqec_compiler.tuning.report import Tuning
 
 _COLOURS = {"none": "0.3", "single": "C0", "interleaved": "C1"}
 _UNITS = {"dt": " (s)", "t1": " (s)", "t2": " (s)", "loss": " (1/s)", "dephasing": " (1/s)"}

@@ -18,7 +18,7 @@ from aqec_passes.operations import wires_of
 from aqec_passes.units import format_time
 
 if TYPE_CHECKING:
-    from aqec_compiler.scheduling import Schedule, TimedBlock
+    from aqec_compiler.program.scheduling import Schedule, TimedBlock
 
 _WIDTH = 11.0
 _MOST_BLOCKS = 12

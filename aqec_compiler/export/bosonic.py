@@ -19,7 +19,7 @@ from aqec_passes.native import native_oscillator_gates
 from aqec_passes.operations import Operation, instruction_of
 
 if TYPE_CHECKING:
-    from aqec_compiler.program import Program
+    from aqec_compiler.program.program import Program
 
 # The library's method, and its argument from z = −ic, where our gate is exp(z T − z* T†).
 # Its two-mode matrices take the second qumode as the first factor, which conjugates the beam splitters.

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from openqasm3 import ast, dumps
 
-from aqec_compiler.output import one_line
+from aqec_compiler.support.output import one_line
 from aqec_passes.operations import wires_of
 
 if TYPE_CHECKING:
-    from aqec_compiler.scheduling import Schedule, TimedBlock, TimedOperation
+    from aqec_compiler.program.scheduling import Schedule, TimedBlock, TimedOperation
 
 
 def _wire(wire: int) -> ast.IndexedIdentifier:

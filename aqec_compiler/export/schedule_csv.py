@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from aqec_compiler.output import csv_text
+from aqec_compiler.support.output import csv_text
 
 if TYPE_CHECKING:
-    from aqec_compiler.scheduling import Schedule
+    from aqec_compiler.program.scheduling import Schedule
 
 COLUMNS = (
     "block",

@@ -108,7 +108,7 @@ PRESETS = {
     "epr": Definition(("r",), lambda r: [math.cosh(r) * u - math.sinh(r) * v.dag() for u, v in ((a, b), (b, a))]),
     "pair_cat": Definition(("gamma",), lambda gamma: [a * b - gamma**2], "bsb"),
     "cluster": Definition(("adjacency", "r"), _cluster),
-    # Its nullifiers are modular, not polynomials. aqec_compiler.gkp gives its rounds.
+    # Its nullifiers are modular, not polynomials. aqec_compiler.physics.gkp gives its rounds.
     "gkp": Definition(
         ("delta", "d"), lambda delta, d: [], defaults={"d": 2}, state_arguments=("logical", "theta", "phi")
     ),

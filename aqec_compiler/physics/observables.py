@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from aqec_compiler import gkp
 from aqec_compiler.frontend.nullifiers import Nullifiers
+from aqec_compiler.physics import gkp
 from aqec_compiler.physics.fock_space import Array, entries, occupations
 from aqec_compiler.physics.gate_matrices import gate_matrix
 from aqec_compiler.physics.states import State

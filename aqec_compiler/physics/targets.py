@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aqec_compiler import gkp
 from aqec_compiler.frontend.nullifiers import Nullifiers
+from aqec_compiler.physics import gkp
 from aqec_compiler.physics.fock_space import Array, occupations, resized
 from aqec_compiler.physics.kernel import find_kernel
 from aqec_compiler.physics.states import State

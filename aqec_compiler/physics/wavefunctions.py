@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from aqec_compiler import gkp
 from aqec_compiler.frontend.presets import PRESETS, Preset
+from aqec_compiler.physics import gkp
 from aqec_compiler.physics.fock_space import Array, entries, resized
 from aqec_passes import limits
 from aqec_passes.errors import AqecError

@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from aqec_compiler import cutoffs
-from aqec_compiler.backends.interface import Job
-from aqec_compiler.blocks import packed
-from aqec_compiler.compiler import build_program
+from aqec_compiler.api import NoiseLike, Source, schedule
+from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers
+from aqec_compiler.ir.blocks import packed
 from aqec_compiler.physics.fock_space import Array, entries
 from aqec_compiler.physics.kernel import find_kernel
+from aqec_compiler.physics.logical import code_state
 from aqec_compiler.physics.states import State, StateLike
-from aqec_compiler.program import Program
-from aqec_compiler.scheduling import schedule_program
-from aqec_compiler.simulation import checked_accuracy, code_cutoff, program_state, raise_warnings, run_job, run_once
-from aqec_compiler.sources import NoiseLike, Source, schedule
-from aqec_compiler.studies import estimates
-from aqec_compiler.studies.logical import code_state
-from aqec_compiler.studies.report import Report
+from aqec_compiler.program.build import build_program
+from aqec_compiler.program.program import Program
+from aqec_compiler.program.scheduling import schedule_program
+from aqec_compiler.search import settings as estimates
+from aqec_compiler.simulation import cutoffs
+from aqec_compiler.simulation.backends.interface import Job
+from aqec_compiler.simulation.run import checked_accuracy, code_cutoff, program_state, raise_warnings, run_job, run_once
 from aqec_compiler.studies.storage import lab_rounds
-from aqec_compiler.tables import summary
+from aqec_compiler.support.tables import summary
 from aqec_passes import limits
 from aqec_passes.device_file import DeviceLike
 from aqec_passes.errors import AqecError, unknown
@@ -168,7 +168,7 @@ def _steady_state(found: Analysis, nullifiers: Nullifiers, cutoff: int, given_cu
 
 
 def _coefficient(found: Analysis, nullifiers: Nullifiers) -> None:
-    from aqec_compiler.studies.perturbation import MasterEquation
+    from aqec_compiler.physics.perturbation import MasterEquation
 
     sizes = [size for size in cutoffs.ladder(nullifiers.modes) if size**nullifiers.modes <= 256]
     least = min(code_cutoff(found.program, missing=1e-6), sizes[-2])

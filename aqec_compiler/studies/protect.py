@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from aqec_compiler import cutoffs
-from aqec_compiler.backends.interface import Job, backend_name, load_backend
-from aqec_compiler.blocks import Segment
+from aqec_compiler.api import NoiseLike, Source, schedule
+from aqec_compiler.drawing.report import Report
+from aqec_compiler.ir.blocks import Segment
 from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.physics.logical import is_cat_like, logical_figures, logical_images, logical_words, stored_state
 from aqec_compiler.physics.observables import Observables
 from aqec_compiler.physics.states import State, StateLike
-from aqec_compiler.program import Program
-from aqec_compiler.progress import progress_bar
-from aqec_compiler.scheduling import schedule_program
-from aqec_compiler.simulation import checked_accuracy, program_state, raise_warnings, run_job, run_once
-from aqec_compiler.sources import NoiseLike, Source, schedule
-from aqec_compiler.studies.estimates import has_code
+from aqec_compiler.program.program import Program
+from aqec_compiler.program.scheduling import schedule_program
+from aqec_compiler.search.settings import has_code
+from aqec_compiler.simulation import cutoffs
+from aqec_compiler.simulation.backends.interface import Job, backend_name, load_backend
+from aqec_compiler.simulation.run import checked_accuracy, program_state, raise_warnings, run_job, run_once
 from aqec_compiler.studies.lifetimes import Lifetimes, fit_lifetimes
-from aqec_compiler.studies.logical import is_cat_like, logical_figures, logical_images, logical_words, stored_state
-from aqec_compiler.studies.report import Report
 from aqec_compiler.studies.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, protocol, storage_device
-from aqec_compiler.tables import summary, table
+from aqec_compiler.support.progress import progress_bar
+from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.device_file import DeviceLike

@@ -10,9 +10,9 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from aqec_compiler.progress import progress_bar
-from aqec_compiler.studies.executors import open_executor
-from aqec_compiler.tables import table
+from aqec_compiler.support.executors import open_executor
+from aqec_compiler.support.progress import progress_bar
+from aqec_compiler.support.tables import table
 from aqec_passes.errors import AqecError, AqecWarning
 from aqec_passes.text_file import PathLike
 
@@ -59,10 +59,10 @@ def reproduce(
 
     `quick` uses coarse grids and small cutoffs. It checks that everything runs, and its figures are rough.
     """
-    from aqec_compiler.drawing.paper_plots import PLOTS
-    from aqec_compiler.studies.claims import check_claims
-    from aqec_compiler.studies.paper_data import FIGURES, Context
-    from aqec_compiler.studies.summary_page import write_figure, write_page
+    from aqec_compiler.studies.paper.claims import check_claims
+    from aqec_compiler.studies.paper.data import FIGURES, Context
+    from aqec_compiler.studies.paper.plots import PLOTS
+    from aqec_compiler.studies.paper.summary_page import write_figure, write_page
 
     started, directory = time.perf_counter(), Path(output)
     try:

@@ -7,11 +7,11 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from aqec_compiler.blocks import Block, RoundNote, Segment, packed
+from aqec_compiler.api import NoiseLike, Source, schedule
+from aqec_compiler.ir.blocks import Block, RoundNote, Segment, packed
 from aqec_compiler.physics.targets import find_code
-from aqec_compiler.program import Program
-from aqec_compiler.rounds import merged
-from aqec_compiler.sources import NoiseLike, Source, schedule
+from aqec_compiler.program.program import Program
+from aqec_compiler.program.rounds import merged
 from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.device_file import DeviceLike

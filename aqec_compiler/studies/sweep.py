@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from aqec_compiler.backends.interface import backend_name
-from aqec_compiler.compiler import given_step
+from aqec_compiler.api import NoiseLike, Source, compiled
+from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers, Params, read_nullifiers
 from aqec_compiler.frontend.presets import PRESETS
 from aqec_compiler.frontend.tokens import tokenise
-from aqec_compiler.output import file_format
 from aqec_compiler.physics.states import StateLike, portable_state
-from aqec_compiler.progress import progress_bar
-from aqec_compiler.scheduling import Schedule
-from aqec_compiler.simulation import checked_accuracy
-from aqec_compiler.sources import NoiseLike, Source, compiled
-from aqec_compiler.studies.executors import as_finished, open_executor
+from aqec_compiler.program.build import given_step
+from aqec_compiler.program.scheduling import Schedule
+from aqec_compiler.simulation.backends.interface import backend_name
+from aqec_compiler.simulation.run import checked_accuracy
 from aqec_compiler.studies.grid import SETTINGS, is_noise, is_parameter, read_grid
-from aqec_compiler.studies.report import Report
 from aqec_compiler.studies.sweep_file import Row, SweepFile
 from aqec_compiler.studies.sweep_points import RESULTS, Shared, runs_of, simulate_on_one_thread, simulate_run
-from aqec_compiler.tables import summary, table
+from aqec_compiler.support.executors import as_finished, open_executor
+from aqec_compiler.support.output import file_format
+from aqec_compiler.support.progress import progress_bar
+from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
 from aqec_passes.device_file import DeviceLike, load_device
 from aqec_passes.errors import AqecError, AqecWarning

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from aqec_compiler.output import csv_text, write_text
+from aqec_compiler.support.output import csv_text, write_text
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, brief
 from aqec_passes.text_file import PathLike, decode, read_bytes

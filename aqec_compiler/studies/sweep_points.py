@@ -9,15 +9,15 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from aqec_compiler.backends.interface import Job
-from aqec_compiler.compiler import compile_checked, given_step
 from aqec_compiler.frontend.nullifiers import read_nullifiers
 from aqec_compiler.physics.states import StateLike
-from aqec_compiler.scheduling import Schedule, schedule_program
-from aqec_compiler.simulation import program_state, run_job
+from aqec_compiler.program.build import compile_checked, given_step
+from aqec_compiler.program.scheduling import Schedule, schedule_program
+from aqec_compiler.simulation.backends.interface import Job
+from aqec_compiler.simulation.run import program_state, run_job
 from aqec_compiler.studies.grid import is_noise, is_parameter
 from aqec_compiler.studies.sweep_file import FIGURES, VERSION, Row
-from aqec_compiler.threads import blas_threads_for
+from aqec_compiler.support.threads import blas_threads_for
 from aqec_passes.device import Device
 from aqec_passes.device_file import device_to_dict
 from aqec_passes.errors import AqecError

@@ -1,0 +1,225 @@
+"""Programs as JSON. docs/formats.md describes the format."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from aqec_compiler.frontend.nullifiers import read_nullifiers
+from aqec_compiler.ir.blocks import Block, RoundNote, check_operation
+from aqec_compiler.program.program import Program
+from aqec_passes import limits
+from aqec_passes.device import Device
+from aqec_passes.device_file import BUILT_IN_DEVICES, device_from_dict, device_to_dict, load_device
+from aqec_passes.errors import AqecError, brief, unknown
+from aqec_passes.factors import FactorLabel
+from aqec_passes.operations import Operation
+from aqec_passes.text_file import PathLike, folded_keys, read_text
+
+VERSION = 1
+FORMATS = ("aqec-program", "aqec-schedule")
+
+
+@contextlib.contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say where in a file an error was found."""
+    try:
+        yield
+    except AqecError as error:
+        raise AqecError(f"{place}: {error}") from None
+
+
+def required(table: dict[str, Any], key: str) -> Any:
+    """An entry that the format demands."""
+    if key not in table:
+        raise AqecError(f"{key!r} is missing. The file is damaged; write it again with aqec.")
+    return table[key]
+
+
+def as_list(value: Any, name: str, most: int = limits.OPERATIONS) -> list[Any]:
+    """An entry that must be a list of bounded length."""
+    if not isinstance(value, list) or len(value) > most:
+        raise AqecError(f"{name} must be a list of at most {most:,} entries, not {brief(value)}.")
+    return value
+
+
+def _strings(value: Any, name: str) -> tuple[str, ...]:
+    if not all(isinstance(entry, str) for entry in as_list(value, name, limits.NULLIFIERS * 4)):
+        raise AqecError(f"{name} must be a list of text, not {brief(value)}.")
+    return tuple(value)
+
+
+def operation_to_dict(op: Operation) -> dict[str, Any]:
+    """One entry of `ops`."""
+    return {"gate": op.gate, "qubits": [*op.qubits], "modes": [*op.modes], "params": [*map(float, op.params)]}
+
+
+def _operations(entries: Any, name: str, modes: int) -> tuple[Operation, ...]:
+    ops = []
+    for index, entry in enumerate(as_list(entries, name)):
+        with within(f"{name}[{index}]"):
+            table = folded_keys(entry, "An operation")
+            gate = required(table, "gate")
+            qubits, wires = (
+                tuple(
+                    limits.whole_number(key, v, 0, limits.MODES) for v in as_list(table.get(key, []), key, limits.MODES)
+                )
+                for key in ("qubits", "modes")
+            )
+            params = tuple(limits.real_number("A parameter", v) for v in as_list(table.get("params", []), "params", 8))
+            ops.append(Operation(gate.strip().lower() if isinstance(gate, str) else brief(gate), qubits, wires, params))
+            check_operation(ops[-1], modes)
+    return tuple(ops)
+
+
+def _note(entry: Any, modes: int) -> RoundNote:
+    table = folded_keys(entry, "A round")
+    factors = []
+    for item in as_list(table.get("factors", []), "factors"):
+        factor = folded_keys(item, "A factor")
+        if required(factor, "axis") not in ("X", "Y", "x", "y"):
+            raise unknown("axis", factor["axis"], "XY")
+        step = limits.real_number("step", required(factor, "step"))
+        index = limits.whole_number("nullifier", factor.get("nullifier", 0), 0, limits.OPERATIONS)
+        factors.append(
+            FactorLabel(factor["axis"].upper(), step, index, limits.real_number("phase", factor.get("phase", 0)))
+        )
+    readout = _operations(table.get("readout", []), "readout", modes)
+    if not all(op.unconditional for op in readout):
+        raise AqecError("readout may hold only unconditional oscillator gates.")
+    return RoundNote(tuple(factors), readout)
+
+
+def _block(entry: Any, modes: int) -> Block:
+    table = folded_keys(entry, "A block")
+    notes = tuple(_note(item, modes) for item in as_list(table.get("rounds", []), "rounds"))
+    return Block(_operations(required(table, "ops"), "ops", modes), required(table, "repeat"), notes)
+
+
+def _device(source: dict[str, Any]) -> Device:
+    """The stored description, unless `device` has since been edited to name another."""
+    name, stored = source.pop("device", None), source.pop("device_description", None)
+    device = None if stored is None else device_from_dict(stored)
+    if device is not None and name in (None, device.name):
+        return device
+    if name is not None and not (isinstance(name, str) and name.strip().lower() in BUILT_IN_DEVICES):
+        raise unknown("device", name, BUILT_IN_DEVICES)
+    return load_device(name or "ideal")
+
+
+def _settings(source: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(source.get("scheme"), str):
+        source["scheme"] = source["scheme"].strip().lower()
+    if source.get("step") is not None:
+        limits.real_number("step", source["step"])
+    try:
+        json.dumps(source, allow_nan=False)
+    except (ValueError, RecursionError):
+        raise AqecError("It holds a number that is not finite, or nests too deep. Write it again with aqec.") from None
+    return source
+
+
+def program_to_dict(program: Program) -> dict[str, Any]:
+    """The JSON object of a program."""
+    nullifiers = program.nullifiers
+    source = {
+        "nullifiers": list(nullifiers.texts) if nullifiers else [],
+        "params": dict(nullifiers.params) if nullifiers else {},
+        **program.settings,
+        "device": program.device.name,
+        "device_description": device_to_dict(program.device),
+        "notes": list(program.notes),
+        "warnings": list(program.warnings),
+    }
+    blocks = []
+    for block in program.blocks:
+        entry: dict[str, Any] = {"repeat": block.repeat, "ops": [*map(operation_to_dict, block.ops)]}
+        if block.notes:
+            entry["rounds"] = [
+                {"factors": [f._asdict() for f in note.factors], "readout": [*map(operation_to_dict, note.readout)]}
+                for note in block.notes
+            ]
+        blocks.append(entry)
+    return {
+        "format": FORMATS[0],
+        "version": VERSION,
+        "qubits": 1,
+        "modes": program.modes,
+        "source": source,
+        "blocks": blocks,
+    }
+
+
+def program_from_dict(data: Any) -> Program:
+    """The program in a program's or a schedule's JSON object."""
+    table = folded_keys(data, "A program")
+    if not isinstance(table.get("format"), str) or table["format"].strip().lower() not in FORMATS:
+        raise AqecError(
+            f"Its format is {brief(table.get('format'))}, not 'aqec-program'. Write one with aqec compile -o."
+        )
+    version = limits.whole_number("version", required(table, "version"), 1, 10**9)
+    if version > VERSION:
+        raise AqecError(f"It has version {version}, and this release reads up to {VERSION}. Upgrade aqec-compiler.")
+    limits.whole_number("qubits", table.get("qubits", 1), 1, 1)
+    modes = limits.whole_number("modes", required(table, "modes"), 1, limits.MODES)
+    blocks, count = [], 0
+    for index, entry in enumerate(as_list(required(table, "blocks"), "blocks")):
+        with within(f"blocks[{index}]"):
+            blocks.append(_block(entry, modes))
+            count += len(blocks[-1].ops)
+            limits.whole_number("The number of operations", count, 0, limits.OPERATIONS)
+    with within("source"):
+        source = folded_keys(table.get("source", {}), "It")
+        texts, params = _strings(source.pop("nullifiers", []), "nullifiers"), source.pop("params", {})
+        if not isinstance(params, dict):
+            raise AqecError(f"params must be a table of names and values, not {brief(params)}.")
+        nullifiers = read_nullifiers(texts, params) if texts else None
+        device = _device(source)
+        notes, warnings = (_strings(source.pop(key, []), key) for key in ("notes", "warnings"))
+        settings = _settings(source)
+    return Program(tuple(blocks), modes, device, nullifiers, settings, notes, warnings)
+
+
+def dump_json(data: Any, indent: int = 0) -> str:
+    """JSON with one operation to a line."""
+    children = list(data.values()) if isinstance(data, dict) else data if isinstance(data, list) else []
+    if not any(isinstance(c, dict) or (isinstance(c, list) and c and isinstance(c[0], dict)) for c in children):
+        return json.dumps(data, allow_nan=False)
+    keys = [f"{json.dumps(key)}: " for key in data] if isinstance(data, dict) else [""] * len(data)
+    lines = [" " * (indent + 1) + key + dump_json(child, indent + 1) for key, child in zip(keys, children, strict=True)]
+    opening, closing = "{}" if isinstance(data, dict) else "[]"
+    return f"{opening}\n" + ",\n".join(lines) + f"\n{' ' * indent}{closing}" + "\n" * (not indent)
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        raise AqecError(f"A key stands twice among {brief([key for key, _ in pairs])}. Remove one.")
+    return table
+
+
+def parse_json(text: str) -> Any:
+    """JSON, or an error that says where it is damaged."""
+    try:
+        return json.loads(text, object_pairs_hook=_no_repeats)
+    except AqecError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise AqecError(f"It is not valid JSON ({error}). The file is damaged; write it again with aqec.") from None
+
+
+def read_json(path: PathLike) -> Any:
+    """The JSON in a program or schedule file."""
+    text = read_text(path, limits.FILE_BYTES)
+    with within(os.fspath(path)):
+        return parse_json(text)
+
+
+def load_program(path: PathLike) -> Program:
+    """Read a program file, or the program in a schedule file."""
+    data = read_json(path)
+    with within(os.fspath(path)):
+        return program_from_dict(data)

@@ -1,0 +1,1 @@
+"""Plain data: blocks, timed blocks and results. Writers and drawers read these."""

@@ -1,0 +1,1 @@
+"""Programs and schedules, and how the passes build them from given settings."""

@@ -1,0 +1,1 @@
+"""All that finds a circuit by simulating."""

@@ -1,0 +1,187 @@
+"""Tune a fixed number of rounds: choose the scheme, free more and more settings, and check each result."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aqec_compiler.program.build import build_program
+from aqec_compiler.program.program import Program
+from aqec_compiler.search.tuning.model import Model
+from aqec_compiler.search.tuning.objectives import Objective
+from aqec_compiler.search.tuning.optimiser import best_uniform_step, optimise
+from aqec_compiler.search.tuning.parameters import Ansatz, Settings
+from aqec_compiler.search.tuning.report import Tuning
+from aqec_compiler.simulation import cutoffs
+from aqec_compiler.support.memory import require_memory
+from aqec_compiler.support.progress import progress_bar
+from aqec_compiler.support.threads import blas_threads_for
+from aqec_passes.device import Device
+from aqec_passes.errors import AqecError
+
+
+class _Candidate(NamedTuple):
+    """A compiled program, and its error when simulated at the larger cutoff."""
+
+    error: float
+    program: Program
+    settings: Settings
+
+
+class _Entry(NamedTuple):
+    """One scheme's progress: its settings and their error in the model, and the uniform step that it began with."""
+
+    settings: Settings
+    error: float
+    model: Model
+    step: float
+    uniform: _Candidate
+
+
+@dataclasses.dataclass
+class Search:
+    """Everything about a tuning problem but its number of rounds."""
+
+    objective: Objective
+    device: Device
+    schemes: tuple[str, ...]
+    optimization_level: int
+    cutoff: int
+    natural_step: float
+    phases: bool
+    warm_start: bool
+    coefficients: bool
+    iterations: int
+    seed: int
+    progress: bool
+
+    def _larger(self, cutoff: int) -> int:
+        return 2 * cutoff if self.objective.nullifiers.modes == 1 else cutoff + 6
+
+    def _model(self, scheme: str, rounds: int, step: float, cutoff: int, extras: bool = False) -> Model:
+        nullifiers, noisy = self.objective.nullifiers, self.device.noise.active(self.objective.nullifiers.modes)
+        matrices = rounds * (
+            40 + self.objective.repeats * (3 if self.objective.name == "qubit" else 1) * (40 if noisy else 4)
+        )
+        require_memory(16.0 * matrices * cutoff ** (2 * nullifiers.modes), "Tuning", "Lower --cutoff or --rounds.")
+        gates = [name for name in ("cv_sq", "cv_d") if name in self.device.gates and extras and self.warm_start]
+        ansatz = Ansatz(
+            nullifiers, scheme, rounds, [(name, mode) for mode in range(nullifiers.modes) for name in gates]
+        )
+        model = Model(
+            ansatz, self.objective, self.device, cutoff, keep_parity=not (extras and (gates or self.coefficients))
+        )
+        generators = ansatz.generators(ansatz.uniform(step))[1]
+        seconds = self._uniform_program(scheme, step, rounds).duration_ns * 1e-9
+        model.timing.calibrate([[g.size * g.direction for g in factors] for factors in generators], seconds)
+        return model
+
+    def _uniform_program(self, scheme: str, step: float, rounds: int) -> Program:
+        return build_program(self.objective.nullifiers, scheme, step, rounds, self.device, self.optimization_level)
+
+    def _checked(self, program: Program, settings: Settings) -> _Candidate:
+        finished = self.objective.finished(program)
+        return _Candidate(self.objective.simulated_error(finished, self._larger(self.cutoff)), finished, settings)
+
+    def _tuned(self, ansatz: Ansatz, settings: Settings) -> _Candidate | None:
+        record: dict[str, Any] = {"scheme": ansatz.scheme, "step": None, "optimization_level": self.optimization_level}
+        record |= {"tuned": self.objective.name} | ({"warm_start": True} if abs(settings.warm).sum() > 1e-12 else {})
+        if settings.corrections.any():
+            record["tuned_nullifiers"] = [str(operator) for operator in ansatz.operators(settings)]
+        try:
+            blocks = ansatz.blocks(settings, self.device, self.optimization_level)
+        except AqecError:  # a step so large that only the truncated model can take it
+            return None
+        return self._checked(
+            Program(tuple(blocks), ansatz.nullifiers.modes, self.device, ansatz.nullifiers, record), settings
+        )
+
+    def _stage(
+        self, model: Model, start: Settings, free: list[str], count: int, step: float, advance: Callable[[int], None]
+    ) -> list[_Candidate]:
+        """Optimise and check. An optimum that owes something to the truncation is polished at the larger cutoff."""
+        settings, promised = optimise(model, start, free, count, self.natural_step, self.device, advance)
+        first = self._tuned(model.ansatz, settings)
+        found = [first] if first else []
+        large = self._larger(self.cutoff)
+        if first is None or first.error > 1.2 * promised + 1e-7:
+            wider = self._model(
+                settings.scheme, len(settings.steps), step, (self.cutoff + large) // 4 * 2, extras=len(free) > 1
+            )
+            if wider.error(settings) > 1.1 * promised:
+                settings, _ = optimise(
+                    wider, settings, free, max(1, count // 5), self.natural_step, self.device, lambda _: None
+                )
+                found += filter(None, [self._tuned(wider.ansatz, settings)])
+        return found
+
+    def _entry(self, scheme: str, rounds: int) -> _Entry:
+        rng = np.random.default_rng([self.seed, rounds, len(scheme)])
+        step, error = best_uniform_step(
+            self._model(scheme, rounds, self.natural_step / 2, self.cutoff), self.natural_step
+        )
+        model = self._model(scheme, rounds, step, self.cutoff)
+        start = model.ansatz.uniform(step)
+        uniform = self._checked(self._uniform_program(scheme, step, rounds), start)
+        # Steps near zero, which do nothing, are a local optimum whenever the start is already close.
+        if step < self.natural_step / 20:
+            start = model.ansatz.uniform(self.natural_step)
+        # Equal steps are a point of symmetry, where the gradient may vanish.
+        start = dataclasses.replace(start, steps=start.steps * (1 + 0.01 * rng.normal(size=start.steps.shape)))
+        return _Entry(start, error, model, step, uniform)
+
+    def run(self, rounds: int) -> Tuning:
+        """The best program that was found, by the figure of its compiled gates. The uniform step competes too."""
+        extras = ["warm"] * self.warm_start + ["corrections"] * self.coefficients
+        short, third = max(1, self.iterations // 10), max(1, self.iterations // 3)
+        later = self.iterations if extras else third * self.phases
+        total = short * len(self.schemes) + third * (min(2, len(self.schemes)) + 1) + later
+        dimension = self.cutoff**self.objective.nullifiers.modes
+        with progress_bar(f"tune {rounds} rounds", total, self.progress) as advance, blas_threads_for(dimension):
+
+            def improved(entry: _Entry, count: int) -> _Entry:
+                settings, error = optimise(
+                    entry.model, entry.settings, ["steps"], count, self.natural_step, self.device, advance
+                )
+                return entry._replace(settings=settings, error=error)
+
+            entries = [improved(self._entry(scheme, rounds), short) for scheme in self.schemes]
+            baseline = min(entries, key=lambda entry: entry.uniform.error)
+            # The scheme that starts best need not end best.
+            finalists = [improved(entry, third) for entry in sorted(entries, key=lambda entry: entry.error)[:2]]
+            start, _, model, step, _ = min(finalists, key=lambda entry: entry.error)
+            found = self._stage(model, start, ["steps"], third, step, advance)
+            if later:
+                start = min(found, key=lambda candidate: candidate.error).settings if found else start
+                model = self._model(start.scheme, rounds, step, self.cutoff, extras=True)
+                # For a real δ, no phase at all is a stationary point, so the phases start well away from it.
+                phases = 0.25 * self.phases * np.random.default_rng([self.seed, rounds]).normal(size=rounds)
+                start = dataclasses.replace(start, phases=phases, warm=model.ansatz.uniform(step).warm)
+                found += self._stage(model, start, ["steps", *["phases"] * self.phases, *extras], later, step, advance)
+        best = min([baseline.uniform, *found], key=lambda candidate: candidate.error)
+        return self._report(best, baseline.uniform, baseline.step, rounds)
+
+    def _report(self, best: _Candidate, baseline: _Candidate, step: float, rounds: int) -> Tuning:
+        objective, large = self.objective, self._larger(self.cutoff)
+        modes, doubts = objective.nullifiers.modes, []
+        again = objective.simulated_error(best.program, large * 3 // 2 if modes == 1 else large + 4)
+        if abs(again - best.error) > 0.05 * best.error + 1e-8:
+            doubts.append(
+                f"Not converged: the error is {best.error:.3g} at cutoff {large} and {again:.3g} above it. "
+                f"Try --cutoff {cutoffs.next_to_try(self.cutoff, modes)}."
+            )
+        if objective.name == "cycle":
+            longer = tuple(dataclasses.replace(block, repeat=3 * block.repeat) for block in best.program.blocks)
+            later = objective.simulated_error(dataclasses.replace(best.program, blocks=longer), large)
+            if abs(later - best.error) > 0.1 * best.error + 1e-8:
+                doubts.append(
+                    f"Not a steady state: the leakage of {best.error:.3g} is {later:.3g} in a run three times as long."
+                )
+        notes = ("No tuned steps beat the best uniform step, so the program uses that.",) * (best is baseline)
+        figures = best.error, baseline.error, step, baseline.settings.scheme, large, self.cutoff, not doubts
+        return Tuning(
+            best.program, objective.name, objective.figure(large), rounds, *figures, notes=notes, warnings=tuple(doubts)
+        )

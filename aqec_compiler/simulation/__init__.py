@@ -1,0 +1,1 @@
+"""Runs, cutoffs, results and the backends."""

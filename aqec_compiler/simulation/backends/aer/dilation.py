@@ -1,0 +1,155 @@
+"""Oscillator noise as gates on a few environment qubits, which are then reset.
+
+Aer is very slow with Kraus operators on a whole oscillator. Here the environment is turned to hold the number of
+photons lost or gained, with amplitudes that depend on the level, and that number is then subtracted from or added
+to the oscillator's register. Dephasing turns the oscillator by an angle that the environment holds.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.circuit import Instruction
+from qiskit.circuit.library import CCXGate, CXGate, HGate
+
+from aqec_compiler.physics.channels import gain_probabilities, loss_and_gain, loss_probabilities
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.simulation.backends.aer.machines import INTERNAL, Step, diagonal_step
+from aqec_passes import limits
+from aqec_passes.errors import AqecError
+from aqec_passes.noise import ModeNoise
+
+_LARGEST_ENVIRONMENT = 3
+_REPEATS = sorted({round(1.5**k) for k in range(int(math.log(limits.SLICES, 1.5)))})
+
+
+class Dilation(NamedTuple):
+    """Steps that use `environment` extra qubits and leave them in |0⟩, to run `repeats` times."""
+
+    steps: list[Step]
+    environment: int
+    repeats: int
+
+
+def kraus_step(operators: Sequence[Array], qubit: int) -> Step:
+    """A channel on one qubit."""
+    return Step(Instruction("kraus", 1, 0, [np.asarray(k, complex) for k in operators], label=INTERNAL), [qubit])
+
+
+def _reset(qubit: int) -> Step:
+    """Not Aer's `reset`, which a user's noise model would find."""
+    return kraus_step([np.array([[1, 0], [0, 0]]), np.array([[0, 1], [0, 0]])], qubit)
+
+
+def _between_hadamards(phases: Array, controls: Sequence[int], target: int) -> list[Step]:
+    hadamard = Step(HGate(label=INTERNAL), [target])
+    return [hadamard, diagonal_step(phases, [*controls, target]), hadamard]
+
+
+def _prepare(probabilities: Array, register: Sequence[int], environment: Sequence[int]) -> list[Step]:
+    """Put the environment in Σ_k √probabilities[k, n] |k⟩, up to phases, for level n of the register."""
+    steps = []
+    for bit, qubit in enumerate(environment):
+        zero, one = probabilities.reshape(-1, 2, 2**bit * probabilities.shape[1]).sum(axis=0)
+        angles = np.arctan2(np.sqrt(one), np.sqrt(zero))
+        steps += _between_hadamards(
+            np.exp(1j * np.concatenate([-angles, angles])), [*register, *environment[:bit]], qubit
+        )
+    return steps
+
+
+def _add(direction: int, register: Sequence[int], environment: Sequence[int]) -> list[Step]:
+    """Add the environment's value to the register, or subtract it."""
+    steps = []
+    for bit, qubit in enumerate(environment):
+        for top in list(range(bit, len(register)))[::-direction]:
+            controls = [qubit, *register[bit:top]]
+            if len(controls) <= 2:
+                steps.append(Step((CXGate, CCXGate)[len(controls) - 1](label=INTERNAL), [*controls, register[top]]))
+            else:
+                steps += _between_hadamards(np.r_[np.ones(2 ** (len(controls) + 1) - 1), -1], controls, register[top])
+    return steps
+
+
+def _cheapest(error: Callable[[int, int], float], budget: float, bits: int) -> tuple[int, int]:
+    """(environment qubits, repeats). Each further qubit makes a density matrix four times as large."""
+    options = []
+    for size in range(1, min(bits, _LARGEST_ENVIRONMENT) + 1):
+        repeats = next((count for count in _REPEATS if count * error(2**size, count) <= budget), None)
+        if repeats is not None:
+            options.append((repeats * size * 4**size, size, repeats))
+            if repeats <= 8:
+                break
+    if not options:
+        raise AqecError(
+            "The noise is too strong for the Aer backend. Check the units of the rates, or use --backend fock."
+        )
+    return min(options)[1:]
+
+
+def _jump_probabilities(direction: int, factor: float, cutoff: int, count: int) -> Array:
+    return (loss_probabilities if direction < 0 else gain_probabilities)(factor, cutoff, count)
+
+
+@functools.lru_cache(maxsize=64)
+def _jump_steps(direction: int, factor: float, register: tuple[int, ...], environment: range) -> list[Step]:
+    probabilities = _jump_probabilities(direction, factor, 2 ** len(register), 2 ** len(environment))
+    return [
+        *_prepare(probabilities, register, environment),
+        *_add(direction, register, environment),
+        *map(_reset, environment),
+    ]
+
+
+def _gaussian_rule(variance: float, count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes * math.sqrt(variance), weights / weights.sum()
+
+
+@functools.lru_cache(maxsize=64)
+def _dephasing_steps(variance: float, register: tuple[int, ...], environment: range) -> list[Step]:
+    angles, weights = _gaussian_rule(variance, 2 ** len(environment))
+    turn = diagonal_step(
+        np.exp(-1j * np.outer(angles, np.arange(2 ** len(register)))).ravel(), [*register, *environment]
+    )
+    return [*_prepare(weights[:, None], [], environment), turn, *map(_reset, environment)]
+
+
+def dilations(
+    noise: ModeNoise, seconds: float, register: tuple[int, ...], first: int, populations: Array, budget: float
+) -> list[Dilation]:
+    """One mode's idle channel, within `budget`, on environment qubits numbered from `first`."""
+    cutoff, result = len(populations), []
+    kept, gain = loss_and_gain(noise, seconds)
+    # Heating fills levels that are empty now, as far as the bath's own distribution.
+    warm = np.maximum(populations, gain_probabilities(gain, cutoff, cutoff)[:, 0])
+    for direction, factor in ((-1, max(kept, 1e-30)), (1, gain)):
+        if factor == 1:
+            continue
+
+        def missed(count: int, repeats: int, direction: int = direction, factor: float = factor) -> float:
+            """The chance of more jumps at once than the environment can hold. The cutoff takes no gain."""
+            rows = _jump_probabilities(direction, factor ** (1 / repeats), cutoff, count)
+            possible = 1 if direction < 0 else np.arange(cutoff) + count < cutoff
+            return float(((1 - rows.sum(axis=0)) * possible) @ warm)
+
+        size, repeats = _cheapest(missed, budget, len(register))
+        steps = _jump_steps(direction, factor ** (1 / repeats), register, range(first, first + size))
+        result.append(Dilation(steps, size, repeats))
+    if variance := noise.dephasing * seconds:
+        gaps, shares = np.arange(1 - cutoff, cutoff), np.correlate(warm, warm, "full")
+
+        def misfit(count: int, repeats: int) -> float:
+            angles, weights = _gaussian_rule(variance / repeats, count)
+            difference = (np.cos(np.outer(gaps, angles)) @ weights) ** repeats - np.exp(-variance * gaps**2 / 2)
+            return math.sqrt(abs(shares @ difference**2)) / repeats
+
+        size, repeats = _cheapest(misfit, budget, _LARGEST_ENVIRONMENT)
+        result.append(
+            Dilation(_dephasing_steps(variance / repeats, register, range(first, first + size)), size, repeats)
+        )
+    return result

@@ -1,0 +1,128 @@
+"""Turn timed operations into Aer instructions: bosonic-qiskit's gate matrices, with noise between their slices."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit.quantum_info import Operator
+from scipy.sparse import SparseEfficiencyWarning
+
+from aqec_compiler.export import bosonic
+from aqec_compiler.physics.channels import ancilla_gate, ancilla_idle
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.simulation.backends.aer.dilation import dilations, kraus_step
+from aqec_compiler.simulation.backends.aer.machines import DensityMachine, Step, TrajectoryMachine
+from aqec_compiler.simulation.backends.interface import Job
+from aqec_compiler.simulation.backends.slicing import ErrorBudget, Piece, node_weights, scaled
+from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES, qubit_matrix
+from aqec_passes.noise import Noise
+from aqec_passes.operations import Operation, instruction_of
+
+_BATCH = 200
+"""Repeats of a dilation in one Aer job."""
+
+
+def _library_matrix(op: Operation, cutoff: int) -> Array:
+    """From bosonic-qiskit's own gates, on the qubits of the gate's modes in order and then the ancilla."""
+    circuit = bosonic.empty_circuit(len(op.modes), cutoff)
+    bosonic.append(circuit, op._replace(modes=tuple(range(len(op.modes)))))
+    total = Operator(np.eye(2 ** (circuit.num_qubits - (not op.conditional))))
+    for item in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SparseEfficiencyWarning)  # from inside the library
+            total = total.compose(Operator(np.asarray(item.operation.to_matrix())), qargs=qubits)
+    return total.data
+
+
+def _ancilla_channel(superoperator: Array) -> Step:
+    """From a superoperator on (ρ00, ρ01, ρ10, ρ11), through the eigenvectors of its Choi matrix."""
+    weights, vectors = np.linalg.eigh(superoperator.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4))
+    return kraus_step([w**0.5 * v.reshape(2, 2) for w, v in zip(weights, vectors.T, strict=True) if w > 1e-15], 0)
+
+
+class Driver:
+    """Feeds a machine. The oscillators' noise commutes with the ancilla's gates, so its time is collected."""
+
+    def __init__(self, job: Job, machine: DensityMachine | TrajectoryMachine, budget: ErrorBudget):
+        self._job, self._machine, self._budget = job, machine, budget
+        self._layout = machine.layout
+        self._idle_noise, self._idle_seconds = Noise(), 0.0
+        self._matrix = functools.lru_cache(maxsize=48)(lambda op: _library_matrix(op, job.cutoff))
+
+    def _populations(self, modes: Sequence[int]) -> Array:
+        joint = self._machine.populations()
+        return np.mean([np.bincount(self._layout.levels[mode], joint) for mode in modes], axis=0).clip(0)
+
+    def _settle(self) -> None:
+        noise, seconds, self._idle_seconds = self._idle_noise, self._idle_seconds, 0.0
+        for mode in range(self._job.modes):
+            if seconds and noise.mode(mode).active:
+                register, budget = tuple(self._layout.register(mode)), self._budget.allowance(seconds) / self._job.modes
+                parts = dilations(
+                    noise.mode(mode), seconds, register, self._layout.qubits, self._populations([mode]), budget
+                )
+                for steps, environment, repeats in parts:
+                    for done in range(0, repeats, _BATCH):
+                        self._machine.run(steps * min(_BATCH, repeats - done), environment)
+
+    def _wait(self, noise: Noise, seconds: float, ancilla: bool = True) -> None:
+        if not seconds:
+            return
+        if noise is not self._idle_noise:
+            self._settle()
+            self._idle_noise = noise
+        self._idle_seconds += seconds
+        if ancilla and noise.decoherence_rate:
+            self._machine.run([_ancilla_channel(ancilla_idle(noise, seconds))])
+
+    def _qubits(self, op: Operation) -> list[int]:
+        return [qubit for mode in op.modes for qubit in self._layout.register(mode)] + [*op.qubits]
+
+    def _oscillator_gate(self, piece: Piece) -> None:
+        op, seconds, noise, _ = piece
+        populations = self._populations(op.modes) if seconds else np.ones(1)
+        slices = self._budget.slices(piece, populations)
+        *weights, last = node_weights(slices)
+        for weight in weights:
+            self._wait(noise, weight * seconds)
+            if not (seconds and self._budget.can_postpone(op, noise, self._idle_seconds, populations)):
+                self._settle()
+            self._machine.unitary(self._matrix(scaled(op, 1 / slices)), self._qubits(op))
+        self._wait(noise, last * seconds)
+
+    def _qubit_gate(self, piece: Piece) -> None:
+        op, seconds, noise, _ = piece
+        if self._job.noise_model is None or piece.inner:
+            self._machine.unitary(qubit_matrix(op.gate, op.params), [0])
+        else:
+            self._machine.run([Step(instruction_of(op), [0])])  # by name, for the model to find
+        if seconds and noise.decoherence_rate:
+            noisy, ideal = ancilla_gate(op, noise, seconds), ancilla_gate(op, noise, 0.0)
+            self._machine.run([_ancilla_channel(noisy @ ideal.conj().T)])
+        self._wait(noise, seconds, ancilla=False)
+
+    def run(self, pieces: Sequence[Piece]) -> None:
+        """Send operations, and all the noise that they collect."""
+        for piece in pieces:
+            if piece.op.gate in OSCILLATOR_GATES:
+                self._oscillator_gate(piece)
+            elif piece.op.gate in QUBIT_GATES:
+                self._qubit_gate(piece)
+            else:
+                self._wait(piece.noise, piece.seconds)
+                if piece.op.gate == "reset":
+                    self._machine.run([Step(instruction_of(piece.op), [0])])
+        self._settle()
+
+    def readout(self, pieces: Sequence[Piece]) -> Array:
+        """The unitary that leaves a round's frame, for its figures only; empty if there is no frame."""
+        if not pieces:
+            return np.zeros(0)
+        total = Operator(np.eye(self._job.dimension))
+        for piece in pieces:
+            total = total.compose(Operator(self._matrix(piece.op)), qargs=[q - 1 for q in self._qubits(piece.op)])
+        return total.data

@@ -1,0 +1,74 @@
+"""What a backend is given and what it returns."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.program.scheduling import Schedule
+from aqec_passes.errors import unknown
+
+BACKENDS = {"fock": "aqec_compiler.simulation.backends.fock", "aer": "aqec_compiler.simulation.backends.aer"}
+"""The module of each backend, which is imported on first use."""
+
+Observer = Callable[[Array], bool | None]
+"""Called with the oscillators' density matrix after each round. It returns True to end the run there."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """A schedule to run at one cutoff. `tolerance` bounds the trace distance that slicing the noise may cost."""
+
+    schedule: Schedule
+    cutoff: int
+    tolerance: float
+    shots: int | None = None
+    seed: int = 0
+    noise_model: Any = None
+    progress: bool = False
+
+    @property
+    def modes(self) -> int:
+        return self.schedule.program.modes
+
+    @property
+    def dimension(self) -> int:
+        return self.cutoff**self.modes
+
+
+class Evolution(NamedTuple):
+    """The final state, the most population seen near the cutoff, and for trajectories each shot's columns."""
+
+    state: Array
+    top_population: float
+    samples: Array | None = None
+
+
+class Backend(Protocol):
+    """The names that a backend's module defines."""
+
+    DEFAULT_TOLERANCE: float
+
+    def usable_cutoff(self, cutoff: int) -> int:
+        """The least cutoff that it can run, from `cutoff` up."""
+
+    def memory_needed(self, job: Job) -> float:
+        """In bytes."""
+
+    def evolve(self, job: Job, rho: Array, observe: Observer) -> Evolution:
+        """Run the job from the oscillators' state `rho`, with the ancilla in |0⟩."""
+
+
+def backend_name(name: object) -> str:
+    """A backend's name, from any letter case."""
+    if not isinstance(name, str) or name.strip().lower() not in BACKENDS:
+        raise unknown("backend", name, BACKENDS)
+    return name.strip().lower()
+
+
+def load_backend(name: str) -> Backend:
+    """A backend's module."""
+    return importlib.import_module(BACKENDS[backend_name(name)])

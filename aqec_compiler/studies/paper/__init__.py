@@ -1,0 +1,1 @@
+"""The numbers, plots and claims behind `reproduce`."""

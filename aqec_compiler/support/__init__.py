@@ -1,0 +1,1 @@
+"""Memory, threads, workers, progress, tables and safe writing."""
