@@ -8,15 +8,14 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from aqec_compiler.api import schedule
-from aqec_compiler.drawing.diagram import Diagram, draw
-from aqec_compiler.export.program_file import load_program
+from aqec_compiler.api import compile_nullifier, draw, schedule, simulate
+from aqec_compiler.drawing.diagram import Diagram
 from aqec_compiler.export.schema import schedule_schema
 from aqec_compiler.frontend.nullifiers import parse_nullifier
 from aqec_compiler.ir.blocks import Block
-from aqec_compiler.program.build import compile_nullifier
+from aqec_compiler.program.files import load_program, load_schedule
 from aqec_compiler.program.program import Program
-from aqec_compiler.program.scheduling import Schedule, load_schedule
+from aqec_compiler.program.scheduling import Schedule
 from aqec_passes import (
     BUILT_IN_DEVICES,
     AqecError,
@@ -41,7 +40,6 @@ if TYPE_CHECKING:
     from aqec_compiler.drawing.plots import plot_photons, plot_rounds, plot_wigner
     from aqec_compiler.search.tuning.report import Tuning
     from aqec_compiler.simulation.result import Result
-    from aqec_compiler.simulation.run import simulate
     from aqec_compiler.studies.analyze import Analysis, analyze
     from aqec_compiler.studies.protect import Protection, protect
     from aqec_compiler.studies.reproduce import Reproduction, reproduce
@@ -54,7 +52,6 @@ if TYPE_CHECKING:
 _LAZY = {
     "drawing.plots": ("plot_photons", "plot_rounds", "plot_wigner"),
     "simulation.result": ("Result",),
-    "simulation.run": ("simulate",),
     "studies.analyze": ("Analysis", "analyze"),
     "studies.protect": ("Protection", "protect"),
     "studies.reproduce": ("Reproduction", "reproduce"),

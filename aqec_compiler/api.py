@@ -1,40 +1,86 @@
-"""Take a SOURCE as every command does: nullifiers with compile options, a program, a schedule or a file."""
+"""The entry points: each reads a SOURCE, fills in what is missing, and hands on to the layers below.
+
+A SOURCE is nullifiers with options, a program, a schedule, or a file of either.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import os
-from collections.abc import Mapping
-from typing import Any
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
-from aqec_compiler.frontend.nullifiers import NullifierLike
-from aqec_compiler.program.build import compile_nullifier
+from aqec_compiler.drawing.diagram import LEVELS, Diagram, diagram_of
+from aqec_compiler.frontend.nullifiers import NullifierLike, Nullifiers, read_nullifiers
+from aqec_compiler.options import (
+    CircuitOptions,
+    CompileOptions,
+    RunOptions,
+    compile_options,
+    device_of,
+    level_of,
+    takes,
+)
+from aqec_compiler.physics.diagnosis import diagnose
+from aqec_compiler.program.build import build_program, given_step
+from aqec_compiler.program.files import load_schedule
 from aqec_compiler.program.program import Program
-from aqec_compiler.program.scheduling import Schedule, load_schedule, schedule_program
-from aqec_passes.device_file import DeviceLike
-from aqec_passes.errors import AqecError
-from aqec_passes.noise import Noise
+from aqec_compiler.program.scheduling import Schedule, schedule_program
+from aqec_passes import limits
+from aqec_passes.errors import AqecError, AqecWarning, unknown
+from aqec_passes.noise import require_modes
+from aqec_passes.trotterise import scheme_name
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from aqec_compiler.simulation.result import Result
 
 Source = NullifierLike | Program | Schedule | os.PathLike[str]
-NoiseLike = Mapping[str, Any] | Noise | None
 
-_FLAGS = {"params": "--set", "optimization_level": "-O"}
+_FLAGS = {"params": "--set", "optimization_level": "-O", "pass_manager": "pass_manager"}
 
 
-def compiled(source: Source, device: DeviceLike | None, options: Mapping[str, Any]) -> Schedule | None:
-    """The schedule of a source that is already compiled, on `device` if one is given. None for nullifiers."""
-    item: Any = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
-    if isinstance(item, os.PathLike) or (isinstance(item, str) and _names_a_file(item)):
-        item = load_schedule(item)
-    if not isinstance(item, Program | Schedule):
-        return None
-    if given := [_FLAGS.get(name, f"--{name}") for name, value in options.items() if value is not None]:
-        raise AqecError(
-            f"The program is already compiled, so {given[0]} cannot apply. Leave it out, or give a nullifier."
-        )
-    if isinstance(item, Schedule) and device is None:
-        return item
-    program = item.program if isinstance(item, Schedule) else item
-    return schedule_program(program if device is None else program.for_device(device))
+def raise_warnings(messages: Iterable[str], issued: Iterable[str] = ()) -> None:
+    """Issue warnings at the line that called a public function, except those that compiling has `issued`."""
+    for message in messages:
+        if message not in issued:
+            warnings.warn(message, AqecWarning, stacklevel=4)
+
+
+def compile_quietly(nullifiers: Nullifiers, options: CompileOptions) -> Program:
+    """Compile, choosing a missing step or depth. Notes and warnings are listed in the program, not raised."""
+    require_modes(options.get("noise"), nullifiers.modes)
+    device, level = device_of(options), level_of(options)
+    scheme, rounds = options.get("scheme"), options.get("rounds")
+    scheme = scheme_name(nullifiers.usual_scheme if scheme is None else scheme)
+    step = given_step(options.get("step"), options.get("dt"), device)
+    if rounds is not None:
+        rounds = limits.whole_number("--rounds", rounds, 0, limits.ROUNDS)
+    doubts, notes = diagnose(nullifiers), []
+    if rounds is None or (step is None and not nullifiers.gkp):
+        from aqec_compiler.search.settings import choose_settings  # loads the simulator
+
+        # What cannot compile is refused before time is spent on the choice.
+        trial = step if nullifiers.gkp else step or 1e-3 / max(operator.scale for operator in nullifiers.operators)
+        build_program(nullifiers, scheme, trial, 1, device, level)
+        step, rounds, note = choose_settings(nullifiers, scheme, step, rounds)
+        notes.append(note)
+    program = build_program(nullifiers, scheme, step, rounds, device, level, options.get("pass_manager"))
+    return dataclasses.replace(program, notes=tuple(notes), warnings=tuple(doubts)) if notes or doubts else program
+
+
+@takes(CompileOptions)
+def compile_nullifier(nullifier: NullifierLike, **options: Unpack[CompileOptions]) -> Program:
+    """Compile one nullifier, or a list of them that take turns.
+
+    Args:
+        nullifier: An expression such as `"a^2 - alpha^2"`, a preset such as `"cat(3)"`, or a `Polynomial`.
+    """
+    program = compile_quietly(read_nullifiers(nullifier, options.get("params")), options)
+    raise_warnings(program.warnings)
+    return program
 
 
 def _names_a_file(text: str) -> bool:
@@ -42,9 +88,78 @@ def _names_a_file(text: str) -> bool:
     return text.lower().endswith(".json") or (any(mark in text for mark in "./\\") and os.path.isfile(text))
 
 
-def schedule(source: Source, *, device: DeviceLike | None = None, **options: Any) -> Schedule:
-    """Time a program, or nullifiers with the options of `compile_nullifier`, on its device or on `device`."""
-    if (ready := compiled(source, device, options)) is not None:
+def compiled(source: Source, options: CompileOptions) -> Schedule | None:
+    """The schedule of a source that is already compiled, with the given device and noise. None for nullifiers."""
+    item: Any = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
+    if isinstance(item, os.PathLike) or (isinstance(item, str) and _names_a_file(item)):
+        item = load_schedule(item)
+    if not isinstance(item, Program | Schedule):
+        return None
+    for name, value in options.items():
+        if value is not None and name in CircuitOptions.__annotations__:
+            flag = _FLAGS.get(name, f"--{name}")
+            raise AqecError(
+                f"The program is already compiled, so {flag} cannot apply. Leave it out, or give a nullifier."
+            )
+    device = options.get("device")
+    if isinstance(item, Program) or device is not None:
+        program = item.program if isinstance(item, Schedule) else item
+        item = schedule_program(program if device is None else program.for_device(device))
+    return item.with_noise(options.get("noise"))
+
+
+@takes(CompileOptions)
+def schedule(source: Source, **options: Unpack[CompileOptions]) -> Schedule:
+    """Time a program on its own device or on `device`; or compile nullifiers and time them."""
+    if (ready := compiled(source, options)) is not None:
         return ready
-    given = {name: value for name, value in options.items() if value is not None}
-    return schedule_program(compile_nullifier(source, device=device, **given))  # type: ignore[arg-type]
+    return schedule_program(compile_nullifier(source, **options))  # type: ignore[arg-type]
+
+
+@takes(CompileOptions)
+def draw(source: Source, *, level: str = "gate", **options: Unpack[CompileOptions]) -> Diagram:
+    """The diagram of a program, or of nullifiers.
+
+    Args:
+        level: `gate` for the device's gates, or `factor` for A, B and the reset.
+    """
+    if str(level).lower() not in LEVELS:
+        raise unknown("level", level, LEVELS)
+    return diagram_of(schedule(source, **options).program, level.lower())
+
+
+@takes(RunOptions)
+def simulate(
+    source: Source, *, shots: int | None = None, seed: int = 0, noise_model: Any = None, **options: Unpack[RunOptions]
+) -> Result:
+    """Run the compiled, timed gates with the device's noise.
+
+    Args:
+        source: A program, a schedule, a file of either, or nullifiers.
+        shots: On Aer, run this many trajectories from `seed` in place of a density matrix.
+        noise_model: On Aer, a `NoiseModel` for the qubit gates, in which the ancilla is qubit 0.
+    """
+    # Imported here, so that compiling never pays for the simulators.
+    from aqec_compiler.simulation.backends.interface import Job, checked_engine
+    from aqec_compiler.simulation.convergence import run_job
+    from aqec_compiler.simulation.run import program_state
+
+    backend, cutoff, tolerance = checked_engine(options.get("backend"), options.get("cutoff"), options.get("tolerance"))
+    count = None if shots is None else limits.whole_number("--shots", shots, 2, 10**7)
+    if backend != "aer" and (shots is not None or noise_model is not None):
+        raise AqecError("Trajectories (--shots) and Aer noise models need the other backend. Add --backend aer.")
+    timed = schedule(source, **compile_options(options))
+    job = Job(
+        timed,
+        cutoff,
+        tolerance,
+        shots=count,
+        seed=limits.whole_number("--seed", seed, 0, 2**31 - 1),
+        noise_model=noise_model,
+        progress=bool(options.get("progress")),
+    )
+    program, target = timed.program, options.get("target")
+    start = program_state(program, options.get("initial"))
+    result = run_job(job, backend, start, None if target is None else program_state(program, target))
+    raise_warnings(result.warnings, program.warnings)
+    return result

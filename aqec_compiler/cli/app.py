@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import click
 
-from aqec_compiler.cli.commands import aqec
+from aqec_compiler.cli.group import aqec
 from aqec_compiler.cli.options import Messages
 from aqec_passes.errors import AqecError, AqecWarning
 

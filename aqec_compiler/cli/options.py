@@ -72,13 +72,14 @@ def source(metavar: str) -> Decorator:
             metavar="0|1|2",
             help="0: as synthesised. 1 (default): tidied. 2: fewest conditional gates.",
         ),
+        pairs("--noise", "noise", "Replace the device's loss, thermal, dephasing, t1 or t2, as in loss=5kHz."),
+        PROGRESS,
     )
 
 
 CUTOFF = click.option("--cutoff", type=int, metavar="N", help="Fock levels for each mode. Default: chosen.")
 INITIAL = click.option("--initial", metavar="STATE", help="A preset, fock(n) or a .npy file.")
 TARGET = click.option("--target", metavar="STATE", help="The state to compare with.")
-NOISE = pairs("--noise", "noise", "Replace the device's loss, thermal, dephasing, t1 or t2, as in loss=5kHz.")
 ENGINE = together(
     click.option("--backend", metavar="fock|aer", help="The simulator. Default: fock."),
     CUTOFF,

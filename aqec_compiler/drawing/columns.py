@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from aqec_compiler.program.program import Program
+from aqec_compiler.ir.program import ProgramData
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
 from aqec_passes.factors import FactorLabel
@@ -70,7 +70,7 @@ def _gate_column(op: Operation, modes: int) -> Column:
     return (*boxes, *(Box(1 + mode, kind.symbol, detail * (i == 0), style) for i, mode in enumerate(op.modes)))
 
 
-def _factor_column(factor: FactorLabel, program: Program) -> Column:
+def _factor_column(factor: FactorLabel, program: ProgramData) -> Column:
     operators = program.nullifiers.operators if program.nullifiers else ()
     modes = operators[factor.nullifier].support if factor.nullifier < len(operators) else range(program.modes)
     name = {"X": "A", "Y": "B"}[factor.axis] + f"[δ{factor.nullifier}]" * (len(operators) != 1)
@@ -79,7 +79,7 @@ def _factor_column(factor: FactorLabel, program: Program) -> Column:
     return (Box(0, factor.axis, "", "conditional"), *boxes)
 
 
-def block_columns(program: Program, level: str) -> list[Group]:
+def block_columns(program: ProgramData, level: str) -> list[Group]:
     """One group for each block, at the level of gates or of factors."""
     if level == "factor" and not any(note.factors for block in program.blocks for note in block.notes):
         raise AqecError("This program does not record its factors. Draw it with --level gate.")

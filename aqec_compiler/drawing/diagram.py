@@ -5,15 +5,13 @@ from __future__ import annotations
 import io
 import textwrap
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from aqec_compiler.api import Source, schedule
 from aqec_compiler.drawing.columns import Group, block_columns
 from aqec_compiler.drawing.shapes import lay_out, render_figure, render_latex
 from aqec_compiler.drawing.text import render_text
+from aqec_compiler.ir.program import ProgramData
 from aqec_compiler.support.output import file_format, one_line, write_text
-from aqec_passes.device_file import DeviceLike
-from aqec_passes.errors import unknown
 from aqec_passes.text_file import PathLike
 
 if TYPE_CHECKING:
@@ -62,22 +60,16 @@ class Diagram:
             save_figure(self.figure(), path)
 
 
-def draw(source: Source, *, level: str = "gate", device: DeviceLike | None = None, **options: Any) -> Diagram:
-    """The diagram of a program, or of nullifiers with the options of `compile_nullifier`.
-
-    `level` is `gate` for the device's gates, or `factor` for A, B and the reset.
-    """
-    if str(level).lower() not in LEVELS:
-        raise unknown("level", level, LEVELS)
-    program = schedule(source, device=device, **options).program
+def diagram_of(program: ProgramData, level: str) -> Diagram:
+    """The diagram of a program of native gates, at one of `LEVELS`."""
     heading = dict(program.heading())
     lines = program.nullifiers.lines(2) if program.nullifiers else []
     if program.nullifiers and program.nullifiers.preset:
         lines = lines[:1]
-    if level.lower() == "factor":
+    if level == "factor":
         gkp = "; δ0 = x + ip, δ1 = p − ix" if program.nullifiers and program.nullifiers.gkp else ""
         lines.append(f"A(s) = exp(−is X Re δ), B(s) = exp(−is Y Im δ){gkp}")
     lines.append(f"{heading['program']}, device {one_line(program.device.name)[:60]}")
     title = [part for line in lines for part in textwrap.wrap(line, 100, max_lines=3, placeholder=" …")]
     wires = ["ancilla", *(f"mode {mode}" for mode in range(program.modes))]
-    return Diagram(block_columns(program, level.lower()), wires, title)
+    return Diagram(block_columns(program, level), wires, title)

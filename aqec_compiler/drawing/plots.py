@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aqec_compiler.ir.result import ResultData
 from aqec_compiler.physics.fock_space import Array, reduced
 from aqec_compiler.physics.wigner import wigner
 from aqec_passes import limits
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from aqec_compiler.simulation.result import Result
-
 
 def _axes(ax: Axes | None) -> Any:
     from aqec_compiler.drawing.figures import grid_figure
@@ -25,7 +24,7 @@ def _axes(ax: Axes | None) -> Any:
     return grid_figure(1, 1, 4.6, 3.6)[1][0, 0] if ax is None else ax
 
 
-def _states(result: Result, mode: int) -> list[Array]:
+def _states(result: ResultData, mode: int) -> list[Array]:
     """One mode of the final state, and of the target if there is one."""
     modes = result.program.modes
     index = limits.whole_number("mode", mode, 0, modes - 1)
@@ -38,7 +37,7 @@ def _occupied(states: list[Array], tail: float) -> int:
     return max(int((np.cumsum(rho.diagonal().real[::-1]) > tail).sum()) for rho in states)
 
 
-def plot_wigner(result: Result, ax: Axes | None = None, *, mode: int = 0, target: bool = False) -> Axes:
+def plot_wigner(result: ResultData, ax: Axes | None = None, *, mode: int = 0, target: bool = False) -> Axes:
     """The Wigner function of one mode of the final state, or of the target, on the same scales."""
     states, axes = _states(result, mode), _axes(ax)
     if target and len(states) < 2:
@@ -54,7 +53,7 @@ def plot_wigner(result: Result, ax: Axes | None = None, *, mode: int = 0, target
     return axes
 
 
-def plot_rounds(result: Result, ax: Axes | None = None) -> Axes:
+def plot_rounds(result: ResultData, ax: Axes | None = None) -> Axes:
     """The fidelity after each round; or, without a target, the leakage or the photon number."""
     from matplotlib.ticker import MaxNLocator
 
@@ -67,7 +66,7 @@ def plot_rounds(result: Result, ax: Axes | None = None) -> Axes:
     return axes
 
 
-def plot_photons(result: Result, ax: Axes | None = None, *, mode: int = 0) -> Axes:
+def plot_photons(result: ResultData, ax: Axes | None = None, *, mode: int = 0) -> Axes:
     """The photon distribution of one mode, with the target's."""
     from matplotlib.ticker import MaxNLocator
 
@@ -86,7 +85,7 @@ def plot_photons(result: Result, ax: Axes | None = None, *, mode: int = 0) -> Ax
     return axes
 
 
-def plot_result(result: Result) -> Figure:
+def plot_result(result: ResultData) -> Figure:
     """All of these in one figure, for the first mode."""
     from aqec_compiler.drawing.figures import grid_figure, label
 

@@ -19,12 +19,14 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _figure(self) -> Figure:
+        raise NotImplementedError
+
     def plot(self, path: PathLike | None = None) -> Figure:
         """The report's figure, also written to `path` if one is given."""
-        from aqec_compiler.drawing import study_plots
-        from aqec_compiler.drawing.figures import save_figure
+        from aqec_compiler.drawing.figures import save_figure  # loads Matplotlib
 
-        return save_figure(getattr(study_plots, f"plot_{type(self).__name__.lower()}")(self), path)
+        return save_figure(self._figure(), path)
 
     def __repr__(self) -> str:
         return str(self)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -12,13 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from aqec_compiler.drawing.figures import grid_figure, label
+from aqec_compiler.ir.timed import ScheduleData, TimedBlock
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
 from aqec_passes.operations import wires_of
 from aqec_passes.units import format_time
-
-if TYPE_CHECKING:
-    from aqec_compiler.program.scheduling import Schedule, TimedBlock
 
 _WIDTH = 11.0
 _MOST_BLOCKS = 12
@@ -56,7 +53,7 @@ def _panel(axes: Axes, block: TimedBlock, channels: list[str], colours: dict[str
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def timeline(schedule: Schedule) -> Figure:
+def timeline(schedule: ScheduleData) -> Figure:
     """Bars are pulses, resets and delays. Marks above a row take no time, and are read from the bottom up."""
     blocks, program = schedule.blocks, schedule.program
     if not 0 < len(blocks) <= _MOST_BLOCKS or sum(len(block.ops) for block in blocks) > 4 * limits.DRAWN_OPERATIONS:

@@ -7,19 +7,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bosonic_qiskit import CVCircuit, QumodeRegister
 from qiskit.circuit import QuantumRegister
 
+from aqec_compiler.ir.program import ProgramData
 from aqec_passes import limits
 from aqec_passes.device import Device, NativeGate
 from aqec_passes.gates import OSCILLATOR_GATES
 from aqec_passes.native import native_oscillator_gates
 from aqec_passes.operations import Operation, instruction_of
-
-if TYPE_CHECKING:
-    from aqec_compiler.program.program import Program
 
 # The library's method, and its argument from z = −ic, where our gate is exp(z T − z* T†).
 # Its two-mode matrices take the second qumode as the first factor, which conjugates the beam splitters.
@@ -66,9 +64,8 @@ def append(circuit: CVCircuit, op: Operation, duration_ns: float = 0.0) -> None:
             circuit.append(instruction_of(part), [ancilla])
 
 
-def to_bosonic_qiskit(program: Program, cutoff: int) -> CVCircuit:
-    """The whole program, with each oscillator gate's duration on the program's device."""
-    native = program.for_device(program.device)
+def to_bosonic_qiskit(native: ProgramData, cutoff: int) -> CVCircuit:
+    """A whole program of native gates, with each oscillator gate's duration on the program's device."""
     circuit = empty_circuit(native.modes, limits.whole_number("cutoff", cutoff, 2, limits.CUTOFF))
     for op in native.unrolled():
         append(circuit, op, native.device.duration_ns(op))

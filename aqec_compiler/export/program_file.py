@@ -2,48 +2,24 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
-import os
-from collections.abc import Iterator
 from typing import Any
 
+from aqec_compiler.export.json_text import as_list, dump_json, required, within
 from aqec_compiler.frontend.nullifiers import read_nullifiers
 from aqec_compiler.ir.blocks import Block, RoundNote, check_operation
-from aqec_compiler.program.program import Program
+from aqec_compiler.ir.program import ProgramData
+from aqec_compiler.support.output import file_format, write_text
 from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.device_file import BUILT_IN_DEVICES, device_from_dict, device_to_dict, load_device
 from aqec_passes.errors import AqecError, brief, unknown
 from aqec_passes.factors import FactorLabel
 from aqec_passes.operations import Operation
-from aqec_passes.text_file import PathLike, folded_keys, read_text
+from aqec_passes.text_file import PathLike, folded_keys
 
 VERSION = 1
 FORMATS = ("aqec-program", "aqec-schedule")
-
-
-@contextlib.contextmanager
-def within(place: str) -> Iterator[None]:
-    """Say where in a file an error was found."""
-    try:
-        yield
-    except AqecError as error:
-        raise AqecError(f"{place}: {error}") from None
-
-
-def required(table: dict[str, Any], key: str) -> Any:
-    """An entry that the format demands."""
-    if key not in table:
-        raise AqecError(f"{key!r} is missing. The file is damaged; write it again with aqec.")
-    return table[key]
-
-
-def as_list(value: Any, name: str, most: int = limits.OPERATIONS) -> list[Any]:
-    """An entry that must be a list of bounded length."""
-    if not isinstance(value, list) or len(value) > most:
-        raise AqecError(f"{name} must be a list of at most {most:,} entries, not {brief(value)}.")
-    return value
 
 
 def _strings(value: Any, name: str) -> tuple[str, ...]:
@@ -122,7 +98,7 @@ def _settings(source: dict[str, Any]) -> dict[str, Any]:
     return source
 
 
-def program_to_dict(program: Program) -> dict[str, Any]:
+def program_to_dict(program: ProgramData) -> dict[str, Any]:
     """The JSON object of a program."""
     nullifiers = program.nullifiers
     source = {
@@ -153,7 +129,7 @@ def program_to_dict(program: Program) -> dict[str, Any]:
     }
 
 
-def program_from_dict(data: Any) -> Program:
+def program_from_dict(data: Any) -> ProgramData:
     """The program in a program's or a schedule's JSON object."""
     table = folded_keys(data, "A program")
     if not isinstance(table.get("format"), str) or table["format"].strip().lower() not in FORMATS:
@@ -180,46 +156,10 @@ def program_from_dict(data: Any) -> Program:
         device = _device(source)
         notes, warnings = (_strings(source.pop(key, []), key) for key in ("notes", "warnings"))
         settings = _settings(source)
-    return Program(tuple(blocks), modes, device, nullifiers, settings, notes, warnings)
+    return ProgramData(tuple(blocks), modes, device, nullifiers, settings, notes, warnings)
 
 
-def dump_json(data: Any, indent: int = 0) -> str:
-    """JSON with one operation to a line."""
-    children = list(data.values()) if isinstance(data, dict) else data if isinstance(data, list) else []
-    if not any(isinstance(c, dict) or (isinstance(c, list) and c and isinstance(c[0], dict)) for c in children):
-        return json.dumps(data, allow_nan=False)
-    keys = [f"{json.dumps(key)}: " for key in data] if isinstance(data, dict) else [""] * len(data)
-    lines = [" " * (indent + 1) + key + dump_json(child, indent + 1) for key, child in zip(keys, children, strict=True)]
-    opening, closing = "{}" if isinstance(data, dict) else "[]"
-    return f"{opening}\n" + ",\n".join(lines) + f"\n{' ' * indent}{closing}" + "\n" * (not indent)
-
-
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table = dict(pairs)
-    if len(table) < len(pairs):
-        raise AqecError(f"A key stands twice among {brief([key for key, _ in pairs])}. Remove one.")
-    return table
-
-
-def parse_json(text: str) -> Any:
-    """JSON, or an error that says where it is damaged."""
-    try:
-        return json.loads(text, object_pairs_hook=_no_repeats)
-    except AqecError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise AqecError(f"It is not valid JSON ({error}). The file is damaged; write it again with aqec.") from None
-
-
-def read_json(path: PathLike) -> Any:
-    """The JSON in a program or schedule file."""
-    text = read_text(path, limits.FILE_BYTES)
-    with within(os.fspath(path)):
-        return parse_json(text)
-
-
-def load_program(path: PathLike) -> Program:
-    """Read a program file, or the program in a schedule file."""
-    data = read_json(path)
-    with within(os.fspath(path)):
-        return program_from_dict(data)
+def save_program(program: ProgramData, path: PathLike) -> None:
+    """Write a `.json` file."""
+    file_format(path, ["json"])
+    write_text(path, dump_json(program_to_dict(program)))

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from openqasm3 import ast, dumps
 
+from aqec_compiler.ir.timed import ScheduleData, TimedBlock, TimedOperation
 from aqec_compiler.support.output import one_line
 from aqec_passes.operations import wires_of
-
-if TYPE_CHECKING:
-    from aqec_compiler.program.scheduling import Schedule, TimedBlock, TimedOperation
 
 
 def _wire(wire: int) -> ast.IndexedIdentifier:
@@ -39,7 +35,7 @@ def _statement(timed: TimedOperation) -> ast.Statement:
     return _annotated(statement, "duration", f"{timed.duration_ns!r}ns") if timed.duration_ns else statement
 
 
-def _body(schedule: Schedule, block: TimedBlock) -> list[ast.Statement]:
+def _body(schedule: ScheduleData, block: TimedBlock) -> list[ast.Statement]:
     """An idle stands after the operations that start with it, some of which take no time on its own wire."""
     entries = [(timed.start_ns, _statement(timed)) for timed in block.ops]
     for idle in schedule.idles(block):
@@ -49,7 +45,7 @@ def _body(schedule: Schedule, block: TimedBlock) -> list[ast.Statement]:
     return [statement for _, statement in sorted(entries, key=lambda entry: entry[0])]
 
 
-def to_qasm(schedule: Schedule) -> str:
+def to_qasm(schedule: ScheduleData) -> str:
     """`q[0]` is the ancilla and `m[k]` oscillator k."""
     program = schedule.program
     statements: list[ast.Statement] = [ast.Include("stdgates.inc")]

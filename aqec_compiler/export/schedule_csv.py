@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from aqec_compiler.ir.timed import ScheduleData
 from aqec_compiler.support.output import csv_text
-
-if TYPE_CHECKING:
-    from aqec_compiler.program.scheduling import Schedule
 
 COLUMNS = (
     "block",
@@ -24,7 +22,7 @@ COLUMNS = (
 )
 
 
-def to_csv(schedule: Schedule) -> str:
+def to_csv(schedule: ScheduleData) -> str:
     """One row for each operation and idle of one pass of each block."""
     table: list[tuple[Any, ...]] = [COLUMNS]
     for index, block in enumerate(schedule.blocks):

@@ -1,26 +1,21 @@
-"""From nullifiers to a program."""
+"""From nullifiers and complete settings to a program."""
 
 from __future__ import annotations
 
-import dataclasses
-import warnings
 from typing import Any
 
 from qiskit.transpiler import PassManager
 
-from aqec_compiler.frontend.nullifiers import NullifierLike, Nullifiers, Params, parse_real, read_nullifiers
+from aqec_compiler.frontend.nullifiers import Nullifiers, parse_real
 from aqec_compiler.ir.blocks import Segment
 from aqec_compiler.physics import gkp
-from aqec_compiler.physics.diagnosis import diagnose
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.rounds import compile_round, join_rounds
-from aqec_passes import limits
 from aqec_passes.device import Device
-from aqec_passes.device_file import DeviceLike, load_device
-from aqec_passes.errors import AqecError, AqecWarning
+from aqec_passes.errors import AqecError
 from aqec_passes.factors import Coupling
 from aqec_passes.pipeline import build_pass_manager
-from aqec_passes.trotterise import scheme_name, turns
+from aqec_passes.trotterise import turns
 from aqec_passes.units import parse_time
 
 
@@ -79,63 +74,3 @@ def build_program(
     blocks = join_rounds(cycle, rounds, device, share_frames=optimization_level == 2)
     settings = {"scheme": scheme, "step": step, "optimization_level": int(optimization_level)}
     return Program(tuple(blocks), nullifiers.modes, device, nullifiers, settings)
-
-
-def compile_checked(
-    nullifiers: Nullifiers,
-    scheme: str,
-    step: float | None,
-    rounds: int | None,
-    device: Device,
-    optimization_level: int = 1,
-    pass_manager: PassManager | None = None,
-) -> Program:
-    """The same, choosing a missing step or depth, and listing that and any warnings in the program."""
-    doubts, notes = diagnose(nullifiers), []
-    if rounds is None or (step is None and not nullifiers.gkp):
-        from aqec_compiler.search.settings import choose_settings
-
-        # What cannot compile is refused before time is spent on the choice.
-        trial = step if nullifiers.gkp else step or 1e-3 / max(operator.scale for operator in nullifiers.operators)
-        build_program(nullifiers, scheme, trial, 1, device, optimization_level)
-        step, rounds, note = choose_settings(nullifiers, scheme, step, rounds)
-        notes.append(note)
-    program = build_program(nullifiers, scheme, step, rounds, device, optimization_level, pass_manager)
-    return dataclasses.replace(program, notes=tuple(notes), warnings=tuple(doubts)) if notes or doubts else program
-
-
-def compile_nullifier(
-    nullifier: NullifierLike,
-    *,
-    params: Params | None = None,
-    scheme: str | None = None,
-    step: float | str | None = None,
-    dt: float | str | None = None,
-    rounds: int | None = None,
-    device: DeviceLike | None = None,
-    optimization_level: int = 1,
-    pass_manager: PassManager | None = None,
-) -> Program:
-    """Compile one nullifier, or a list of them that take turns.
-
-    Args:
-        nullifier: An expression such as `"a^2 - alpha^2"`, a preset such as `"cat(3)"`, or a `Polynomial`.
-        params: Values for the names in it, as numbers or expressions.
-        scheme: `sbs`, `bsb` or `st`. By default the preset's usual one.
-        step: The dimensionless step s = ΓΔt. If it or `rounds` is left out, it is estimated, and
-            `Program.notes` says what was chosen.
-        dt: The step as a time, such as `"50ns"`.
-        rounds: The number of ancilla resets.
-        device: A built-in name, a TOML file or a `Device`. By default `ideal`.
-        optimization_level: 0 leaves the gates as synthesised, 1 tidies them, 2 uses the fewest conditional gates.
-        pass_manager: Passes to run on each round in place of `build_pass_manager(scheme, device, level)`.
-    """
-    nullifiers = read_nullifiers(nullifier, params)
-    target = load_device("ideal" if device is None else device)
-    name = scheme_name(nullifiers.usual_scheme if scheme is None else scheme)
-    size = given_step(step, dt, target)
-    count = None if rounds is None else limits.whole_number("--rounds", rounds, 0, limits.ROUNDS)
-    program = compile_checked(nullifiers, name, size, count, target, optimization_level, pass_manager)
-    for doubt in program.warnings:
-        warnings.warn(doubt, AqecWarning, stacklevel=2)
-    return program

@@ -18,8 +18,9 @@ from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import schedule_program
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job
+from aqec_compiler.simulation.convergence import code_cutoff
 from aqec_compiler.simulation.result import Result
-from aqec_compiler.simulation.run import Watch, code_cutoff, run_once
+from aqec_compiler.simulation.run import Watch, run_once
 from aqec_passes.device_file import load_device
 from aqec_passes.errors import AqecError
 

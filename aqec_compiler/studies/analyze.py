@@ -4,31 +4,36 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aqec_compiler.api import NoiseLike, Source, schedule
+from aqec_compiler.api import Source, raise_warnings, schedule
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.ir.blocks import packed
+from aqec_compiler.options import RunOptions, compile_options, takes
 from aqec_compiler.physics.fock_space import Array, entries
 from aqec_compiler.physics.kernel import find_kernel
 from aqec_compiler.physics.logical import code_state
-from aqec_compiler.physics.states import State, StateLike
+from aqec_compiler.physics.states import State
 from aqec_compiler.program.build import build_program
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import schedule_program
+from aqec_compiler.program.storage import lab_rounds
 from aqec_compiler.search import settings as estimates
 from aqec_compiler.simulation import cutoffs
-from aqec_compiler.simulation.backends.interface import Job
-from aqec_compiler.simulation.run import checked_accuracy, code_cutoff, program_state, raise_warnings, run_job, run_once
-from aqec_compiler.studies.storage import lab_rounds
+from aqec_compiler.simulation.backends.interface import Job, checked_engine
+from aqec_compiler.simulation.convergence import code_cutoff, run_job
+from aqec_compiler.simulation.run import program_state, run_once
 from aqec_compiler.support.tables import summary
 from aqec_passes import limits
-from aqec_passes.device_file import DeviceLike
 from aqec_passes.errors import AqecError, unknown
 from aqec_passes.polynomial import Polynomial
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
 
 _LONGEST = 2000
 
@@ -58,6 +63,17 @@ class Analysis(Report):
         figures = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)[1:]}
         described = {key: value for key, value in self.program.description().items() if key != "rounds"}
         return {**described, **figures, "notes": list(self.notes), "warnings": list(self.warnings)}
+
+    def _figure(self) -> Figure:
+        from aqec_compiler.drawing.study_plots import plot_analysis  # loads Matplotlib
+
+        return plot_analysis(
+            self.program,
+            self.error_by_round,
+            fidelity=self.fidelity,
+            excitation=self.excitation,
+            theorem_applies=self.theorem_applies,
+        )
 
     def __str__(self) -> str:
         settings, steady = self.program.settings, self.steady_state_leakage
@@ -188,30 +204,23 @@ def _coefficient(found: Analysis, nullifiers: Nullifiers) -> None:
     )
 
 
+@takes(RunOptions, without=("target", "backend", "tolerance"))
 def analyze(
-    source: Source,
-    *,
-    fidelity: float = 0.99,
-    initial: StateLike = None,
-    jump: str = "dephasing",
-    noise: NoiseLike = None,
-    device: DeviceLike | None = None,
-    cutoff: int | None = None,
-    **options: Any,
+    source: Source, *, fidelity: float = 0.99, jump: str = "dephasing", **options: Unpack[RunOptions]
 ) -> Analysis:
     """The figures of the paper's theory for any nullifier, beside those of the compiled gates.
 
     Args:
-        source: A program, or nullifiers with the `options` of `compile_nullifier`. A missing step is estimated.
+        source: A program, or nullifiers.
         fidelity: The ⟨ψ|ρ|ψ⟩ for which to find the depth.
-        initial: The STATE that preparation starts from. By default the vacuum.
         jump: The error of the leakage coefficient: `dephasing` or `loss`.
     """
     if str(jump).lower() not in ("dephasing", "loss"):
         raise unknown("jump", jump, ("dephasing", "loss"))
     goal = limits.real_number("--fidelity", fidelity, 0.01, 1 - 1e-12)
-    given_cutoff = checked_accuracy("fock", cutoff, None)[0]
-    program = schedule(source, device=device, **options).with_noise(noise).program
+    given_cutoff = checked_engine("fock", options.get("cutoff"), None)[1]
+    program = schedule(source, **compile_options(options)).program
+    initial = options.get("initial")
     nullifiers = program.nullifiers
     if nullifiers is None or nullifiers.modes != program.modes:
         raise AqecError(
@@ -250,5 +259,5 @@ def analyze(
             _coefficient(found, nullifiers)
         else:
             found.notes += ("No state is annihilated exactly, so there is no leakage coefficient.",)
-    raise_warnings(found.warnings, program)
+    raise_warnings(found.warnings, program.warnings)
     return found

@@ -11,9 +11,9 @@ from aqec_compiler.physics import gkp
 from aqec_compiler.physics.states import read_state
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import schedule_program
+from aqec_compiler.program.storage import lab_rounds, protocol
 from aqec_compiler.simulation.backends.interface import Job
 from aqec_compiler.simulation.run import run_once
-from aqec_compiler.studies.storage import lab_rounds, protocol
 from aqec_passes.device import Device
 from aqec_passes.errors import AqecError
 from aqec_passes.units import format_time

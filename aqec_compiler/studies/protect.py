@@ -4,33 +4,38 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aqec_compiler.api import NoiseLike, Source, schedule
+from aqec_compiler.api import Source, raise_warnings, schedule
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.ir.blocks import Segment
+from aqec_compiler.options import RunOptions, compile_options, takes
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.logical import is_cat_like, logical_figures, logical_images, logical_words, stored_state
 from aqec_compiler.physics.observables import Observables
-from aqec_compiler.physics.states import State, StateLike
+from aqec_compiler.physics.states import State
 from aqec_compiler.program.program import Program
-from aqec_compiler.program.scheduling import schedule_program
+from aqec_compiler.program.scheduling import NoiseLike, schedule_program
+from aqec_compiler.program.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, protocol, storage_device
 from aqec_compiler.search.settings import has_code
 from aqec_compiler.simulation import cutoffs
-from aqec_compiler.simulation.backends.interface import Job, backend_name, load_backend
-from aqec_compiler.simulation.run import checked_accuracy, program_state, raise_warnings, run_job, run_once
+from aqec_compiler.simulation.backends.interface import Job, checked_engine, load_backend
+from aqec_compiler.simulation.convergence import run_job
+from aqec_compiler.simulation.run import program_state, run_once
 from aqec_compiler.studies.lifetimes import Lifetimes, fit_lifetimes
-from aqec_compiler.studies.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, protocol, storage_device
 from aqec_compiler.support.progress import progress_bar
 from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
 from aqec_passes.device import Device
-from aqec_passes.device_file import DeviceLike
 from aqec_passes.errors import AqecError
 from aqec_passes.noise import Noise
 from aqec_passes.units import format_time, parse_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
 
 _FIGURES = ("fidelity", "leakage", "entanglement_fidelity", "bit_flip", "phase_flip")
 
@@ -67,6 +72,11 @@ class Protection(Report):
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
+
+    def _figure(self) -> Figure:
+        from aqec_compiler.drawing.study_plots import plot_protection  # loads Matplotlib
+
+        return plot_protection(self.program, self.rows, cutoff=self.cutoff, converged=self.converged)
 
     def __str__(self) -> str:
         device, last = self.program.device, self.rows[-1]["time_ns"]
@@ -144,26 +154,20 @@ class _Study:
         return rows
 
 
+@takes(RunOptions, without=("target",))
 def protect(
     source: Source,
     *,
     time: float | str = DEFAULT_TIME,
     storage: NoiseLike = None,
-    noise: NoiseLike = None,
-    initial: StateLike = None,
     points: int = 5,
     round_time: float | str | None = None,
-    device: DeviceLike | None = None,
-    backend: str = "fock",
-    cutoff: int | None = None,
-    tolerance: float | None = None,
-    progress: bool = False,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Protection:
     """Store a state with no QEC, with every round at the end, and with the rounds spread evenly.
 
     Args:
-        source: A program, or nullifiers with the `options` of `compile_nullifier`.
+        source: A program, or nullifiers.
         time: The longest storage time. A shorter one gets its share of the rounds.
         storage: The noise during storage. By default the device's, or the paper's if the device has none.
         noise: Changes to the noise during the gates, which is otherwise the device's together with `storage`.
@@ -171,12 +175,12 @@ def protect(
         points: How many storage times to report, after zero.
         round_time: For a GKP qubit's lifetimes, pad each round with idle time to this length.
     """
-    name = backend_name(backend)
-    size, accuracy = checked_accuracy(name, cutoff, tolerance)
+    name, size, accuracy = checked_engine(options.get("backend"), options.get("cutoff"), options.get("tolerance"))
+    noise, initial, progress = options.get("noise"), options.get("initial"), bool(options.get("progress"))
     time_ns = parse_time("--time", time, "ns")
     round_ns = None if round_time is None else parse_time("--round-time", round_time, "ns")
     count = limits.whole_number("--points", points, 1, 100)
-    program = schedule(source, device=device, **options).program
+    program = schedule(source, **compile_options(options, initial=None)).program
     nullifiers = program.nullifiers
     if nullifiers is None or nullifiers.modes != program.modes or not has_code(nullifiers):
         raise AqecError(
@@ -211,5 +215,5 @@ def protect(
     if size:
         doubt = cutoffs.too_small(chosen, study.top_population, cutoffs.next_to_try(chosen, program.modes))
     doubts = (*program.warnings, *([doubt] if doubt else []))
-    raise_warnings(doubts, program)
+    raise_warnings(doubts, program.warnings)
     return Protection(program, start.name, rows, chosen, not doubt, lifetimes, (*program.notes, *notes), doubts)

@@ -1,126 +1,35 @@
-"""Storage protocols, as ordinary programs with delays."""
+"""One of `protect`'s protocols as a program."""
 
 from __future__ import annotations
 
 import dataclasses
-import itertools
-from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-from aqec_compiler.api import NoiseLike, Source, schedule
-from aqec_compiler.ir.blocks import Block, RoundNote, Segment, packed
-from aqec_compiler.physics.targets import find_code
+from aqec_compiler.api import Source, schedule
+from aqec_compiler.options import CompileOptions, takes
 from aqec_compiler.program.program import Program
-from aqec_compiler.program.rounds import merged
-from aqec_passes import limits
-from aqec_passes.device import Device
-from aqec_passes.device_file import DeviceLike
-from aqec_passes.errors import AqecError, unknown
-from aqec_passes.noise import Noise, require_modes
-from aqec_passes.operations import Operation, undo
+from aqec_compiler.program.scheduling import NoiseLike
+from aqec_compiler.program.storage import DEFAULT_TIME, lab_rounds, protocol, storage_device, strategy_name
+from aqec_passes.noise import Noise
 from aqec_passes.units import parse_time
 
-STRATEGIES = ("none", "single", "interleaved")
-DEFAULT_TIME = "200 us"
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
-def lab_rounds(program: Program, count: int | None = None) -> list[Segment]:
-    """A program's rounds, without its delays, each starting and ending outside any frame.
-
-    A delay between two rounds must see the state itself, not the frame that -O 2 would leave it in.
-    """
-    limits.whole_number(
-        "The number of rounds of a study", program.rounds if count is None else count, 1, limits.STUDY_ROUNDS
-    )
-    rounds: list[Segment] = []
-    opening: list[Operation] = []
-    seen: dict[tuple[Any, ...], Segment] = {}
-    for ops, note in program.segments():
-        opening += [op for op in ops if op.gate != "delay"]
-        if note is None:
-            continue
-        key = (*opening, note)
-        if key not in seen:
-            gates = (*opening[:-1], *note.readout, opening[-1])
-            framed = note.readout or len(opening) > len(ops)
-            seen[key] = Segment(merged(gates, program.device) if framed else gates, RoundNote(note.factors))
-        rounds.append(seen[key])
-        opening = undo(note.readout)
-        if len(rounds) == count:
-            break
-    if not rounds:
-        raise AqecError("The program has no rounds. Compile it with --rounds 1 or more.")
-    return list(itertools.islice(itertools.cycle(rounds), count or len(rounds)))
-
-
-def storage_device(program: Program, storage: NoiseLike, noise: NoiseLike) -> tuple[Device, list[str]]:
-    """The device with its noise during delays set, and a note if that noise had to be chosen.
-
-    The stored mode feels `storage` if it is given, and otherwise the device's noise as changed by `noise`.
-    Gates feel the device's noise, then `storage`, then `noise`.
-    """
-    device, notes = program.device, list[str]()
-    for changes in (storage, noise):
-        require_modes(changes, program.modes)
-    if storage is None:
-        device = device.with_noise(noise)
-        idle = device.storage_noise or device.noise
-        if idle.on_oscillators(program.modes):
-            return dataclasses.replace(device, storage_noise=idle), notes
-        nullifiers = program.nullifiers
-        cat_like = (
-            nullifiers
-            and not nullifiers.gkp
-            and program.modes <= 2
-            and find_code(nullifiers, program.modes, 8).dimension > 1
-        )
-        storage = {"dephasing" if cat_like else "loss": "5 kHz"}
-        notes.append(
-            f"Chose --storage {next(iter(storage))}=5kHz, as in the paper: the device has no oscillator noise."
-        )
-    return dataclasses.replace(
-        device, noise=device.noise.updated(storage).updated(noise), storage_noise=Noise().updated(storage)
-    ), notes
-
-
-def delay(nanoseconds: float, modes: int) -> Operation:
-    """A wait on every wire."""
-    return Operation("delay", (0,), tuple(range(modes)), (nanoseconds,))
-
-
-def protocol(program: Program, rounds: Sequence[Segment], strategy: str, time_ns: float, device: Device) -> Program:
-    """Store for `time_ns` in all, with `rounds` left out, run at the end, or spread evenly."""
-    if strategy == "interleaved":
-        wait = delay(time_ns / len(rounds), program.modes)
-        blocks = packed(Segment((wait, *ops), note) for ops, note in rounds)
-    else:
-        blocks = [Block((delay(time_ns, program.modes),)), *(packed(rounds) if strategy == "single" else [])]
-    settings = {**program.settings, "strategy": strategy, "storage_ns": time_ns}
-    settings.pop("warm_start", None)
-    return dataclasses.replace(program, blocks=tuple(blocks), device=device, settings=settings)
-
-
-def strategy_name(strategy: object) -> str:
-    """A strategy's name, from any letter case."""
-    if str(strategy).lower() not in STRATEGIES:
-        raise unknown("strategy", strategy, STRATEGIES)
-    return str(strategy).lower()
-
-
+@takes(CompileOptions, without=("target",))
 def storage_program(
     source: Source,
     *,
     strategy: str = "interleaved",
     time: float | str = DEFAULT_TIME,
     storage: NoiseLike = None,
-    noise: NoiseLike = None,
     gate_noise: bool = True,
-    device: DeviceLike | None = None,
-    **options: Any,
+    **options: Unpack[CompileOptions],
 ) -> Program:
-    """One of `protect`'s protocols as a program, to simulate on either backend, schedule or draw."""
-    program = schedule(source, device=device, **options).program
-    target, notes = storage_device(program, storage, noise)
+    """One of `protect`'s protocols as a program, to simulate on any backend, schedule or draw."""
+    program = schedule(source, **options).program
+    target, notes = storage_device(program, storage, options.get("noise"))
     target = target if gate_noise else dataclasses.replace(target, noise=Noise())
     result = protocol(program, lab_rounds(program), strategy_name(strategy), parse_time("--time", time, "ns"), target)
     return dataclasses.replace(result, notes=(*program.notes, *notes))

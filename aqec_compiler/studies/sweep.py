@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aqec_compiler.api import NoiseLike, Source, compiled
+from aqec_compiler.api import Source, compiled, raise_warnings
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers, Params, read_nullifiers
 from aqec_compiler.frontend.presets import PRESETS
 from aqec_compiler.frontend.tokens import tokenise
-from aqec_compiler.physics.states import StateLike, portable_state
+from aqec_compiler.options import RunOptions, device_of, level_of, takes
+from aqec_compiler.physics.states import portable_state
 from aqec_compiler.program.build import given_step
 from aqec_compiler.program.scheduling import Schedule
-from aqec_compiler.simulation.backends.interface import backend_name
-from aqec_compiler.simulation.run import checked_accuracy
+from aqec_compiler.simulation.backends.interface import checked_engine
 from aqec_compiler.studies.grid import SETTINGS, is_noise, is_parameter, read_grid
 from aqec_compiler.studies.sweep_file import Row, SweepFile
 from aqec_compiler.studies.sweep_points import RESULTS, Shared, runs_of, simulate_on_one_thread, simulate_run
@@ -29,11 +28,14 @@ from aqec_compiler.support.output import file_format
 from aqec_compiler.support.progress import progress_bar
 from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
-from aqec_passes.device_file import DeviceLike, load_device
-from aqec_passes.errors import AqecError, AqecWarning
+from aqec_passes.errors import AqecError
 from aqec_passes.noise import require_modes
 from aqec_passes.text_file import PathLike
 from aqec_passes.trotterise import scheme_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -53,6 +55,12 @@ class Sweep(Report):
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
+
+    def _figure(self) -> Figure:
+        from aqec_compiler.drawing.study_plots import plot_sweep  # loads Matplotlib
+
+        names = ("fidelity", "leakage", "mean_photons", "converged")
+        return plot_sweep(self.nullifier, self.axes, {name: self.values(name) for name in names})
 
     def __str__(self) -> str:
         figures = [
@@ -114,31 +122,19 @@ def _as_typed(nullifier: Any, params: Params | None, found: Nullifiers) -> tuple
     }
 
 
+@takes(RunOptions, without=("pass_manager",))
 def sweep(
     source: Source,
     grid: Mapping[str, Any],
     *,
     output: PathLike | None = None,
-    params: Params | None = None,
-    scheme: str | None = None,
-    step: float | str | None = None,
-    dt: float | str | None = None,
-    rounds: int | None = None,
-    device: DeviceLike | None = None,
-    optimization_level: int | None = None,
-    backend: str = "fock",
-    cutoff: int | None = None,
-    initial: StateLike = None,
-    target: StateLike = None,
-    noise: NoiseLike = None,
-    tolerance: float | None = None,
     executor: Executor | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
-    progress: bool = False,
+    **options: Unpack[RunOptions],
 ) -> Sweep:
-    """Simulate every point of a grid. The other options are those of `compile_nullifier` and `simulate`.
+    """Simulate every point of a grid.
 
     Args:
         source: Nullifiers; or a program, whose axes can be noise and the rounds after which to look.
@@ -150,30 +146,38 @@ def sweep(
         retry_failed: Run again the points that the file records as failed.
     """
     axes = read_grid(grid)
+    params, scheme, rounds = options.get("params"), options.get("scheme"), options.get("rounds")
+    step, dt = options.get("step"), options.get("dt")
     given = {"step": step if dt is None else dt, "rounds": rounds, "scheme": scheme}
     for name in axes:
         if given.get("step" if name == "dt" else name) is not None or {"step", "dt"} <= axes.keys():
             raise AqecError(f"{name} is set twice, by the grid and by another axis or option. Keep one.")
-    options = {"params": params, "scheme": scheme, "step": step, "dt": dt, "rounds": rounds}
-    timed = compiled(source, device, options | {"optimization_level": optimization_level})
+    timed = compiled(source, options)
     found: Nullifiers | None
     if timed is None:
         found = _first_nullifiers(source, params, axes)
         texts, values = _as_typed(source, params, found)
-        modes, hardware = found.modes, load_device("ideal" if device is None else device).with_noise(noise)
+        modes, hardware = found.modes, device_of(options)
         scheme = scheme_name(scheme or found.usual_scheme)
     else:
         _check_program_axes(timed, axes)
-        timed = timed.with_noise(noise)
         found, modes, hardware = timed.program.nullifiers, timed.program.modes, timed.program.device
         texts, values, scheme = tuple(found.texts if found else ["program"]), {}, timed.program.settings.get("scheme")
-    for changes in (noise, axes):
+    for changes in (options.get("noise"), axes):
         require_modes(changes, modes)
-    name = backend_name(backend)
-    level = limits.whole_number("The optimisation level", 1 if optimization_level is None else optimization_level, 0, 2)
-    start, goal = (portable_state(state, modes, found.params if found else None) for state in (initial, target))
+    backend, cutoff, tolerance = checked_engine(options.get("backend"), options.get("cutoff"), options.get("tolerance"))
+    bound = found.params if found else None
     shared = Shared(
-        texts, values, hardware, level, name, *checked_accuracy(name, cutoff, tolerance), start, goal, timed
+        texts=texts,
+        params=values,
+        device=hardware,
+        optimization_level=level_of(options),
+        backend=backend,
+        cutoff=cutoff,
+        tolerance=tolerance,
+        initial=portable_state(options.get("initial"), modes, bound),
+        target=portable_state(options.get("target"), modes, bound),
+        schedule=timed,
     )
     fixed = {
         "step": given_step(step, dt, hardware),
@@ -198,7 +202,7 @@ def sweep(
     total = sum(len(run.keys) for run in missing)
     with (
         open_executor(executor, workers, scheduler, len(missing)) as pool,
-        progress_bar("sweep", total, progress) as advance,
+        progress_bar("sweep", total, bool(options.get("progress"))) as advance,
     ):
         for run, future in as_finished(pool, simulate_on_one_thread if pool else simulate_run, missing):
             error = future.exception()
@@ -207,13 +211,15 @@ def sweep(
                 file.append(rows)
             done |= {row["key"]: row for row in rows}
             advance(len(rows))
-    return _report(
+    report = _report(
         found,
         texts,
         axes,
         [{**dict.fromkeys(RESULTS), **done[k], **run.labels} for run in runs for k in run.keys.values()],
         total,
     )
+    raise_warnings(report.warnings)
+    return report
 
 
 def _report(
@@ -231,8 +237,6 @@ def _report(
         for group, what in ((failed, "failed"), (doubtful, "have not converged"))
         if group
     )
-    for doubt in doubts:
-        warnings.warn(doubt, AqecWarning, stacklevel=3)
     chose = any("Chose --" in str(row["message"]) for row in rows)
     notes = ("The step or the rounds were chosen for each point. The rows say which.",) * chose
     varies = any(is_parameter(name) for name in axes)

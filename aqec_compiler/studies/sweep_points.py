@@ -9,12 +9,15 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from aqec_compiler.api import compile_quietly
 from aqec_compiler.frontend.nullifiers import read_nullifiers
+from aqec_compiler.options import CompileOptions
 from aqec_compiler.physics.states import StateLike
-from aqec_compiler.program.build import compile_checked, given_step
+from aqec_compiler.program.build import given_step
 from aqec_compiler.program.scheduling import Schedule, schedule_program
 from aqec_compiler.simulation.backends.interface import Job
-from aqec_compiler.simulation.run import program_state, run_job
+from aqec_compiler.simulation.convergence import run_job
+from aqec_compiler.simulation.run import program_state
 from aqec_compiler.studies.grid import is_noise, is_parameter
 from aqec_compiler.studies.sweep_file import FIGURES, VERSION, Row
 from aqec_compiler.support.threads import blas_threads_for
@@ -79,9 +82,17 @@ def _timed(run: Run) -> Schedule:
     nullifiers = read_nullifiers(shared.texts, shared.params, run.free)
     # A step that has to be chosen is chosen for the whole axis, whatever part of it is missing.
     rounds = run.longest if run.step is None else max(run.keys, key=lambda depth: depth or 0)
-    device = shared.device.with_noise(run.noise)
-    scheme, step = run.scheme or nullifiers.usual_scheme, given_step(run.step, None, device)
-    return schedule_program(compile_checked(nullifiers, scheme, step, rounds, device, shared.optimization_level))
+    options = CompileOptions(
+        scheme=run.scheme,
+        step=run.step,
+        rounds=rounds,
+        optimization_level=shared.optimization_level,
+        device=shared.device,
+        noise=run.noise,
+        initial=shared.initial,
+        target=shared.target,
+    )
+    return schedule_program(compile_quietly(nullifiers, options))
 
 
 def simulate_run(run: Run) -> list[Row]:

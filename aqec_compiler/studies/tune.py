@@ -5,27 +5,31 @@ from __future__ import annotations
 import dataclasses
 import math
 import time as clock
-import warnings
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from aqec_compiler.api import NoiseLike, compiled
-from aqec_compiler.frontend.nullifiers import NullifierLike, Params, read_nullifiers
+from aqec_compiler.api import compiled, raise_warnings
+from aqec_compiler.frontend.nullifiers import NullifierLike, read_nullifiers
+from aqec_compiler.options import RunOptions, device_of, level_of, takes
 from aqec_compiler.physics.diagnosis import diagnose
 from aqec_compiler.physics.logical import logical_words, stored_state
-from aqec_compiler.physics.states import StateLike
 from aqec_compiler.program.build import build_program, given_step
 from aqec_compiler.program.program import Program
+from aqec_compiler.program.scheduling import NoiseLike
+from aqec_compiler.program.storage import DEFAULT_TIME, storage_device
 from aqec_compiler.search import settings as estimates
 from aqec_compiler.search.tuning.objectives import OBJECTIVES, Objective
 from aqec_compiler.search.tuning.report import Tuning
-from aqec_compiler.simulation.run import code_cutoff, program_state
-from aqec_compiler.studies.storage import DEFAULT_TIME, storage_device
+from aqec_compiler.simulation.convergence import code_cutoff
+from aqec_compiler.simulation.run import program_state
 from aqec_passes import limits
-from aqec_passes.device_file import DeviceLike, load_device
-from aqec_passes.errors import AqecError, AqecWarning, unknown
+from aqec_passes.errors import AqecError, unknown
 from aqec_passes.noise import Noise, require_modes
 from aqec_passes.trotterise import SCHEMES, scheme_name
 from aqec_passes.units import parse_time
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _CYCLE_ROUNDS = 200
 """A cycle is repeated for about this many rounds, which stand in for its steady state."""
@@ -62,30 +66,20 @@ def _fewest_rounds(run: Callable[[int], Tuning], error: float) -> Tuning:
     return dataclasses.replace(best, reached=True)
 
 
+@takes(RunOptions, without=("pass_manager", "backend", "tolerance"))
 def tune(
     nullifier: NullifierLike,
     *,
-    rounds: int | None = None,
     fidelity: float | None = None,
-    params: Params | None = None,
-    scheme: str | None = None,
-    step: float | str | None = None,
-    dt: float | str | None = None,
-    device: DeviceLike | None = None,
-    optimization_level: int = 1,
     objective: str | None = None,
-    initial: StateLike = None,
-    target: StateLike = None,
     time: float | str | None = None,
     storage: NoiseLike = None,
-    noise: NoiseLike = None,
     phases: bool = True,
     warm_start: bool = False,
     coefficients: bool = False,
-    cutoff: int | None = None,
     iterations: int = 120,
     seed: int = 0,
-    progress: bool = False,
+    **options: Unpack[RunOptions],
 ) -> Tuning:
     """Optimise the signed step of every factor, for `rounds` rounds or for the fewest that reach `fidelity`.
 
@@ -102,16 +96,18 @@ def tune(
         cutoff: Of the optimiser's model. The reported figure is simulated at a larger one.
         iterations: Of L-BFGS-B, in each stage.
     """
-    from aqec_compiler.search.tuning.search import Search
+    from aqec_compiler.search.tuning.search import Search  # loads SciPy's optimisers
 
     started = clock.perf_counter()
+    scheme, rounds, cutoff = options.get("scheme"), options.get("rounds"), options.get("cutoff")
+    initial, target, level = options.get("initial"), options.get("target"), level_of(options)
     if (rounds is None) == (fidelity is None):
         raise AqecError("Give either --rounds N, or --fidelity F to find the fewest rounds.")
     count = None if rounds is None else limits.whole_number("--rounds", rounds, 1, limits.TUNED_ROUNDS)
     wanted = 1 - limits.real_number("--fidelity", 0.5 if fidelity is None else fidelity, 0.01, 1 - 1e-10)
-    if compiled(nullifier, None, {}) is not None:
+    if compiled(nullifier, {}) is not None:
         raise AqecError("Tuning starts from nullifiers, not from a compiled program. Give its nullifiers.")
-    nullifiers = read_nullifiers(nullifier, params)
+    nullifiers = read_nullifiers(nullifier, options.get("params"))
     if nullifiers.gkp:
         raise AqecError("gkp cannot be tuned: its steps are fixed by the lattice. Scan delta with aqec sweep.")
     if nullifiers.modes > estimates.SEARCHED_MODES:
@@ -120,8 +116,8 @@ def tune(
         )
     if target is None and not estimates.has_code(nullifiers):
         raise AqecError(" ".join([*diagnose(nullifiers), "There is no state to tune for. Give one with --target."]))
-    require_modes(noise, nullifiers.modes)
-    hardware, notes = load_device("ideal" if device is None else device).with_noise(noise), list[str]()
+    require_modes(options.get("noise"), nullifiers.modes)
+    hardware, notes = device_of(options), list[str]()
     blank = Program((), nullifiers.modes, hardware, nullifiers)
     stored = time is not None or storage is not None
     name = _objective_name(
@@ -137,13 +133,14 @@ def tune(
         hardware = dataclasses.replace(hardware, storage_noise=storing.storage_noise or Noise())
         default = f"{count} us" if name == "cycle" else DEFAULT_TIME
         storage_ns = parse_time("--time", default if time is None else time, "ns")
-        notes += [f"Chose --time {default.replace(' ', '')}."] * (time is None)
+        if time is None:
+            notes.append(f"Chose --time {default.replace(' ', '')}.")
         start = stored_state(nullifiers) if initial is None else start
     goal = program_state(blank, target) if target is not None else start if name == "recover" else None
     repeats = math.ceil(_CYCLE_ROUNDS / count) if name == "cycle" and count else 1
     size = max(64 if nullifiers.modes == 1 else 8, code_cutoff(blank, start))
     size = size if cutoff is None else limits.whole_number("--cutoff", cutoff, 4, limits.CUTOFF // 4)
-    natural = given_step(step, dt, hardware)
+    natural = given_step(options.get("step"), options.get("dt"), hardware)
     if natural is None:
         largest = max(operator.scale for operator in nullifiers.operators)
         natural = (
@@ -152,24 +149,21 @@ def tune(
             else 1 / largest
         )
     schemes = SCHEMES if scheme is None else (scheme_name(scheme),)
-    build_program(
-        nullifiers, schemes[0], natural, len(nullifiers.operators), hardware, optimization_level
-    )  # refuse early
+    build_program(nullifiers, schemes[0], natural, len(nullifiers.operators), hardware, level)  # refuse early
     search = Search(
-        Objective(name, nullifiers, start, goal, storage_ns, repeats),
-        hardware,
-        schemes,
-        int(optimization_level),
-        size,
-        natural,
-        bool(phases),
-        bool(warm_start),
-        bool(coefficients),
-        limits.whole_number("--iterations", iterations, 1, 10**5),
-        limits.whole_number("--seed", seed, 0, 2**31 - 1),
-        progress,
+        objective=Objective(name, nullifiers, start, goal, storage_ns, repeats),
+        device=hardware,
+        schemes=schemes,
+        optimization_level=level,
+        cutoff=size,
+        natural_step=natural,
+        phases=bool(phases),
+        warm_start=bool(warm_start),
+        coefficients=bool(coefficients),
+        iterations=limits.whole_number("--iterations", iterations, 1, 10**5),
+        seed=limits.whole_number("--seed", seed, 0, 2**31 - 1),
+        progress=bool(options.get("progress")),
     )
     result = _fewest_rounds(search.run, wanted) if count is None else search.run(count)
-    for doubt in result.warnings:
-        warnings.warn(doubt, AqecWarning, stacklevel=2)
+    raise_warnings(result.warnings)
     return dataclasses.replace(result, seconds=clock.perf_counter() - started, notes=(*notes, *result.notes))

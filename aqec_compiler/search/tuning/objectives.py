@@ -15,9 +15,9 @@ from aqec_compiler.physics.states import State
 from aqec_compiler.physics.targets import choose_target, find_code
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import schedule_program
+from aqec_compiler.program.storage import delay, lab_rounds, protocol
 from aqec_compiler.simulation.backends.interface import Job
 from aqec_compiler.simulation.run import run_once
-from aqec_compiler.studies.storage import delay, lab_rounds, protocol
 from aqec_passes.errors import AqecError
 
 OBJECTIVES = ("prepare", "recover", "qubit", "cycle")

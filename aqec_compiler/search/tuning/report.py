@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.program.program import Program
 from aqec_compiler.support.tables import summary, table
 from aqec_passes.units import format_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -54,6 +57,13 @@ class Tuning(Report):
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
+
+    def _figure(self) -> Figure:
+        from aqec_compiler.drawing.study_plots import plot_tuning  # loads Matplotlib
+
+        return plot_tuning(
+            self.program, self.rounds, uniform_step=self.uniform_step, figure_name=self.figure, value=self.value
+        )
 
     def __str__(self) -> str:
         settings = self.program.settings

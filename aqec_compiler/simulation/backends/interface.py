@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.program.scheduling import Schedule
+from aqec_passes import limits
 from aqec_passes.errors import unknown
 
 BACKENDS = {"fock": "aqec_compiler.simulation.backends.fock", "aer": "aqec_compiler.simulation.backends.aer"}
@@ -72,3 +73,12 @@ def backend_name(name: object) -> str:
 def load_backend(name: str) -> Backend:
     """A backend's module."""
     return importlib.import_module(BACKENDS[backend_name(name)])
+
+
+def checked_engine(backend: str | None, cutoff: int | None, tolerance: float | None) -> tuple[str, int, float]:
+    """From the options as given: the backend's name, a `Job`'s cutoff, 0 if one is to be chosen, and its tolerance."""
+    name = backend_name("fock" if backend is None else backend)
+    size = 0 if cutoff is None else limits.whole_number("--cutoff", cutoff, 2, 10**9)
+    if tolerance is None:
+        return name, size, load_backend(name).DEFAULT_TOLERANCE
+    return name, size, limits.real_number("--tolerance", tolerance, 1e-12, 0.1)

@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aqec_compiler.api import compile_nullifier, simulate
 from aqec_compiler.frontend.nullifiers import read_nullifiers
 from aqec_compiler.physics.perturbation import MasterEquation
-from aqec_compiler.program.build import compile_nullifier
-from aqec_compiler.simulation.run import simulate
 from aqec_compiler.studies.protect import protect
 from aqec_compiler.studies.storage import storage_program
 from aqec_compiler.support.executors import as_finished

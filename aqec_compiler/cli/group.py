@@ -1,0 +1,31 @@
+"""The `aqec` command and its list of subcommands."""
+
+import click
+
+from aqec_compiler.cli import programs, simulate, studies
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="aqec-compiler")
+def aqec() -> None:
+    """Compile nullifiers into qubit-oscillator gates for autonomous quantum error correction.
+
+    \b
+    aqec compile "a^2 - 9" --step 0.1 --rounds 20
+    aqec simulate "cat(2)"
+    """
+
+
+for command in (
+    programs.compile_command,
+    programs.schedule,
+    programs.draw,
+    programs.devices,
+    simulate.simulate,
+    studies.analyze,
+    studies.protect,
+    studies.sweep,
+    studies.reproduce,
+    studies.tune,
+):
+    aqec.add_command(command)

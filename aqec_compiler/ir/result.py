@@ -1,0 +1,59 @@
+"""What a simulation found, without the methods that write or draw it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from aqec_compiler.ir.program import ProgramData
+from aqec_compiler.physics.fock_space import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResultData:
+    """The fields of a `Result`, and its figures by name."""
+
+    program: ProgramData
+    state: Array
+    figures: Mapping[str, float]
+    by_round: Mapping[str, Array]
+    cutoff: int
+    backend: str
+    tolerance: float
+    top_population: float
+    seconds: float
+    target: str | None = None
+    target_state: Array | None = None
+    kernel_dimension: int | None = None
+    kernel_residual: float | None = None
+    standard_errors: Mapping[str, float] | None = None
+    cutoff_error: float | None = None
+    converged: bool = True
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def fidelity(self) -> float | None:
+        """⟨ψ|ρ|ψ⟩."""
+        return self.figures.get("fidelity")
+
+    @property
+    def root_fidelity(self) -> float | None:
+        """The paper's fidelity."""
+        return None if self.fidelity is None else math.sqrt(self.fidelity)
+
+    @property
+    def leakage(self) -> float | None:
+        """The population outside the code space."""
+        return self.figures.get("leakage")
+
+    @property
+    def mean_photons(self) -> float:
+        """Summed over modes."""
+        return self.figures["mean_photons"]
+
+    @property
+    def excitation(self) -> float | None:
+        """⟨δ†δ⟩, summed over nullifiers."""
+        return self.figures.get("excitation")

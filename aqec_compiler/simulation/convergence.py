@@ -1,0 +1,135 @@
+"""The cutoff of a run: check a given one, or raise it until the figures converge."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+
+import numpy as np
+
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.physics.states import State
+from aqec_compiler.physics.targets import find_code
+from aqec_compiler.program.program import Program
+from aqec_compiler.simulation import cutoffs
+from aqec_compiler.simulation.backends.interface import Job, load_backend
+from aqec_compiler.simulation.result import Result
+from aqec_compiler.simulation.run import run_once
+from aqec_compiler.support.memory import require_memory
+from aqec_passes import limits
+from aqec_passes.errors import AqecError
+
+
+def _best_held_word(program: Program, cutoff: int) -> Array:
+    """The code word that this cutoff holds most of, as a column. Without a code, a unit vector."""
+    basis = find_code(program.nullifiers, program.modes, cutoff).basis if program.nullifiers else np.zeros((0, 0))
+    return basis[:, [int(np.linalg.norm(basis, axis=0).argmax())]] if basis.size else np.ones((1, 1))
+
+
+def code_cutoff(program: Program, *states: State, missing: float = 1e-4) -> int:
+    """A cutoff that holds the given states and a word of the code."""
+    builders = [*(state.columns for state in states), lambda cutoff: _best_held_word(program, cutoff)]
+    return cutoffs.cutoff_holding(builders, program.modes, missing)
+
+
+def _change(smaller: Result, larger: Result, tails: bool) -> float:
+    """How far the figures of any round moved. The photon number counts at a tenth of its relative change."""
+    moved = [0.0]
+    for name in smaller.figures.keys() & larger.figures.keys() - {"excitation"}:
+        old, new = (np.append(result.by_round[name], result.figures[name]) for result in (smaller, larger))
+        if name != "mean_photons":
+            moved.append(float(abs(new - old).max()))
+        elif tails or "leakage" not in larger.figures:
+            moved.append(float(abs(new - old).max() * 0.1 / (1 + new.max())))
+    return max(moved)
+
+
+def _code_beyond(result: Result) -> float:
+    """The share of the code that lies above the cutoff, if that is enough to put it out of reach."""
+    beyond = 1 - float(np.linalg.norm(_best_held_word(result.program, result.cutoff))) ** 2
+    return beyond if beyond > 0.01 else 0.0
+
+
+def _memory(job: Job, backend: str, cutoff: int) -> float:
+    return (
+        load_backend(backend).memory_needed(dataclasses.replace(job, cutoff=cutoff))
+        + 200.0 * job.schedule.program.rounds
+    )
+
+
+def _run_at_given_cutoff(job: Job, backend: str, initial: State, target: State | None) -> tuple[Result, cutoffs.Choice]:
+    usable = load_backend(backend).usable_cutoff
+    cutoff = usable(job.cutoff)
+    what = f"Cutoff {cutoff} on {job.modes} {'modes' if job.modes > 1 else 'mode'}"
+    require_memory(_memory(job, backend, cutoff), what, "Lower --cutoff, or leave it out.")
+    limits.whole_number("--cutoff", cutoff, 2, limits.CUTOFF)
+    result = run_once(dataclasses.replace(job, cutoff=cutoff), backend, initial, target)
+    if cutoff != job.cutoff:
+        note = f"Cutoff {job.cutoff} was rounded up to {cutoff}: the {backend} backend needs a power of two."
+        result = dataclasses.replace(result, notes=(note, *result.notes))
+    population = max(result.top_population, _code_beyond(result))
+    if population <= cutoffs.TOP_POPULATION:
+        return result, cutoffs.Choice(cutoff)
+    larger = max(cutoffs.next_to_try(cutoff, job.modes), code_cutoff(result.program, initial, missing=1e-9))
+    return result, cutoffs.Choice(cutoff, warning=cutoffs.too_small(cutoff, population, usable(larger)))
+
+
+def _run_at_chosen_cutoff(
+    job: Job, backend: str, initial: State, target: State | None, tails: bool, largest: int
+) -> tuple[Result, cutoffs.Choice]:
+    sizes = sorted({load_backend(backend).usable_cutoff(size) for size in cutoffs.ladder(job.modes) if size <= largest})
+    require_memory(
+        _memory(job, backend, sizes[0]), f"Even cutoff {sizes[0]} on {job.modes} modes", "Simulate fewer modes."
+    )
+    least = min(code_cutoff(job.schedule.program, initial), sizes[-min(2, len(sizes))])
+    # Every backend truncates alike, so the quick one does the searching.
+    result, choice = cutoffs.search(
+        lambda size: run_once(Job(job.schedule, size, job.tolerance, progress=job.progress), "fock", initial, target),
+        lambda smaller, larger: _change(smaller, larger, tails),
+        [size for size in sizes if size >= least],
+        lambda size: _memory(job, backend, size),
+        job.tolerance,
+        min(job.tolerance, cutoffs.TOP_POPULATION) if tails else 0.05,
+    )
+    if tails and not choice.warning:
+        choice = choice._replace(warning=cutoffs.too_small(choice.cutoff, _code_beyond(result), 2 * choice.cutoff))
+    if backend == "fock":
+        return result, choice
+    result = run_once(dataclasses.replace(job, cutoff=choice.enough or choice.cutoff), backend, initial, target)
+    doubt = cutoffs.too_small(result.cutoff, result.top_population, 2 * result.cutoff)
+    return result, choice._replace(warning=choice.warning or doubt)
+
+
+def run_job(
+    job: Job,
+    backend: str,
+    initial: State,
+    target: State | None = None,
+    tails: bool = True,
+    largest: int = limits.CUTOFF,
+) -> Result:
+    """Run at the job's cutoff, or if that is 0 at a converged one up to `largest`. Warnings are listed, not raised.
+
+    Without `tails`, only fidelity and leakage need to converge. A little population that runs away to high photon
+    numbers does not change them, and takes a far larger cutoff to hold.
+    """
+    program, started = job.schedule.program, time.perf_counter()
+    if sum(program.counts().values()) > limits.SIMULATED_OPERATIONS:
+        raise AqecError(f"The run has more than {limits.SIMULATED_OPERATIONS:,} operations. Use fewer rounds.")
+    if job.cutoff:
+        result, choice = _run_at_given_cutoff(job, backend, initial, target)
+    else:
+        result, choice = _run_at_chosen_cutoff(job, backend, initial, target, tails, largest)
+    doubts = []
+    if result.kernel_dimension == 0 and result.target and target is None:
+        doubts.append(
+            f"No state is annihilated exactly. The target is the nearest, with residual {result.kernel_residual:.3g}."
+        )
+    return dataclasses.replace(
+        result,
+        seconds=time.perf_counter() - started,
+        cutoff_error=choice.error,
+        converged=choice.warning is None,
+        notes=(*program.notes, *result.notes),
+        warnings=(*program.warnings, *doubts, *([choice.warning] if choice.warning else [])),
+    )
