@@ -17,7 +17,7 @@ import aqec_compiler as aq
 import reference as ref
 from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parent.parent / "fixtures"
 CASES = {
     "cubic": {"nullifier": "cubic(r, 0.2)", "params": {"r": "1dB"}, "step": 0.3, "rounds": 3, "device": "dispersive"},
     "framed": {
