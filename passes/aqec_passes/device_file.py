@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 import os
-import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from aqec_passes.device import GATE_NAMES, Device, NativeGate
 from aqec_passes.errors import AqecError, brief, unknown
 from aqec_passes.hardware import Hamiltonian, PulseLimits
 from aqec_passes.noise import MODE_NOISE, NOISE_NAMES, Noise
-from aqec_passes.text_file import PathLike, folded_keys, read_text
+from aqec_passes.text_file import PathLike, folded_keys, parse_toml, read_text
 from aqec_passes.units import has_pi, parse_plain, parse_rate, parse_signed_rate, parse_time
 
 DeviceLike = Device | PathLike
@@ -202,18 +201,11 @@ def device_to_dict(device: Device) -> dict[str, Any]:
 
 
 def _from_toml(text: str, path: PathLike) -> Device:
-    if sys.version_info >= (3, 11):
-        import tomllib
-    else:
-        import tomli as tomllib
+    data = parse_toml(text, path)
     try:
-        return device_from_dict(tomllib.loads(text), Path(path).stem)
+        return device_from_dict(data, Path(path).stem)
     except AqecError as error:
         raise AqecError(f"{os.fspath(path)}: {error}") from None
-    except (ValueError, RecursionError) as error:
-        raise AqecError(
-            f'{os.fspath(path)} is not valid TOML: {error}. Values with units go in quotes: fixed = "24 ns".'
-        ) from None
 
 
 def device_text(name: str) -> str:
