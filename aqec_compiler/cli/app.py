@@ -14,6 +14,7 @@ import click
 from aqec_compiler.cli.group import aqec
 from aqec_compiler.cli.options import Messages
 from aqec_passes.errors import AqecError, AqecWarning
+from aqec_passes.flags import keeping_flags
 
 
 def _shielded(arguments: Sequence[str]) -> list[str]:
@@ -29,6 +30,7 @@ def _shielded(arguments: Sequence[str]) -> list[str]:
     return result
 
 
+@keeping_flags()
 def main(arguments: Sequence[str] | None = None) -> int:
     """The `aqec` command. Returns its exit code."""
     for stream in (sys.stdout, sys.stderr):

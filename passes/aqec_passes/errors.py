@@ -5,13 +5,21 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 
+from aqec_passes.flags import shown
+
 
 class AqecError(ValueError):
-    """Bad input. The message names the cause and the remedy."""
+    """Bad input. The message names the cause and the remedy. It is written with flags, and shown with arguments."""
+
+    def __str__(self) -> str:
+        return shown(super().__str__())
 
 
 class AqecWarning(UserWarning):
     """The work was done, but the result may not be what was wanted."""
+
+    def __str__(self) -> str:
+        return shown(super().__str__())
 
 
 def brief(value: object, width: int = 60) -> str:

@@ -207,5 +207,5 @@ def test_a_users_noise_model_acts_on_the_qubit_gates_only():
     expected = ref.mesolve(aq.schedule(Program((Block(flipped),), device="paper")).with_noise(noise), ref.fock(1, 8), 8)
     result = aq.simulate(program, backend="aer", cutoff=8, initial="fock(1)", noise=noise, noise_model=model)
     assert ref.trace_distance(result.state, expected) < 1e-3
-    with pytest.raises(aq.AqecError, match="--backend aer"):
+    with pytest.raises(aq.AqecError, match="backend='aer'"):
         aq.simulate(program, noise_model=model)

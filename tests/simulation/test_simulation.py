@@ -125,7 +125,7 @@ def test_files_that_are_no_state(content, words, tmp_path):
 @pytest.mark.parametrize("backend", ["fock", "aer"])
 @pytest.mark.parametrize("initial", [None, "cat(3)"])
 def test_a_cutoff_that_is_too_small_warns_and_suggests_one_that_is_not(backend, initial):
-    with pytest.warns(aq.AqecWarning, match=r"too small.*--cutoff \d+") as caught:
+    with pytest.warns(aq.AqecWarning, match=r"too small.*cutoff=\d+") as caught:
         result = aq.simulate("cat(3)", step=0.1, rounds=20, cutoff=8, initial=initial, backend=backend)
     assert not result.converged
     suggestion = int(str(caught[0].message).split("--cutoff ")[1].split(",")[0])
