@@ -14,12 +14,12 @@ from aqec_compiler.program.scheduling import SCHEDULE_FORMATS
 from aqec_compiler.support.tables import summary, table
 
 
-def _deliver(result: Any, program: api.Program, output: str | None) -> None:
+def _deliver(result: Any, program: api.Program, output: str | None, **saving: Any) -> None:
     tell(program)
     if output is None:
         click.echo(str(result))
     else:
-        result.save(output)
+        result.save(output, **saving)
         click.echo(summary([*program.heading(), ("wrote", output)]))
 
 
@@ -37,10 +37,13 @@ def compile_command(source: list[str], output: str | None, **options: Any) -> No
 @click.command()
 @shared.source("SOURCE")
 @file_option("-o", "--output", formats=SCHEDULE_FORMATS, text="Write the schedule")
-def schedule(source: list[str], output: str | None, **options: Any) -> None:
+@click.option("--include", metavar="FILE", help="In OpenQASM, use physical qubits and include these calibrations.")
+def schedule(source: list[str], output: str | None, include: str | None, **options: Any) -> None:
     """Give every operation its start and duration, and list the pulses to calibrate."""
+    if include is not None and output is None:
+        raise api.AqecError("--include is for OpenQASM. Add -o FILE.qasm, or leave it out.")
     timed = api.schedule(source, **options)
-    _deliver(timed, timed.program, output)
+    _deliver(timed, timed.program, output, include=include)
 
 
 @click.command()

@@ -18,6 +18,11 @@ def channel_name(wire: int) -> str:
     return f"mode{wire - 1}" if wire else "ancilla"
 
 
+def as_calibrated(value: float) -> float:
+    """A parameter to 12 digits, so that pulses which differ only by round-off count as one."""
+    return float(f"{value:.12g}") + 0.0
+
+
 class TimedOperation(NamedTuple):
     """`start_ns` counts from the start of one pass of the block. `kind` is pulse, frame_change, reset or delay."""
 
@@ -108,7 +113,7 @@ class ScheduleData:
         for block in self.blocks:
             for timed in block.ops:
                 if timed.kind == "pulse":
-                    params = [float(f"{value:.12g}") + 0.0 for value in timed.op.params] + [None, None]
+                    params = [as_calibrated(value) for value in timed.op.params] + [None, None]
                     pulse = (timed.op.gate, tuple(timed.channels), *params[:2], round(timed.duration_ns, 9))
                     uses[pulse] += block.repeat
         return [Calibration._make((*key, count)) for key, count in uses.items()]

@@ -13,6 +13,7 @@ from aqec_compiler.export.schedule_file import schedule_to_dict
 from aqec_compiler.ir.timed import ScheduleData, timed_block
 from aqec_compiler.program.program import Program
 from aqec_compiler.support.output import file_format, write_text
+from aqec_passes.errors import AqecError
 from aqec_passes.noise import Noise, require_modes
 from aqec_passes.text_file import PathLike
 from aqec_passes.units import format_time
@@ -45,21 +46,26 @@ class Schedule(ScheduleData):
         """One row for each operation and idle of one pass of each block."""
         return to_csv(self)
 
-    def to_qasm(self) -> str:
-        """OpenQASM 3, with loops and delays."""
+    def to_qasm(self, *, include: str | None = None) -> str:
+        """OpenQASM 3, with loops and delays.
+
+        `include` names a file of `defcal`s. The qubits are then physical, and the calls match `calibrations()`.
+        """
         from aqec_compiler.export.qasm import to_qasm  # loads the OpenQASM printer
 
-        return to_qasm(self)
+        return to_qasm(self, include)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, include: str | None = None) -> None:
         """Write `.json`, `.csv`, `.qasm` or `.txt`, or a timeline as `.svg`, `.png` or `.pdf`."""
         writers = {
             "json": self.to_json,
             "csv": self.to_csv,
-            "qasm": self.to_qasm,
+            "qasm": lambda: self.to_qasm(include=include),
             "txt": lambda: f"{schedule_listing(self)}\n",
         }
         ending = file_format(path, SCHEDULE_FORMATS)
+        if include is not None and ending != "qasm":
+            raise AqecError("--include is for OpenQASM. Write a .qasm file, or leave it out.")
         if ending in writers:
             write_text(path, writers[ending]())
         else:
