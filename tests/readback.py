@@ -1,0 +1,328 @@
+"""What each export would play, read from the vendor's own form and sharing no code with the exporters.
+
+Every reader returns the drives Ω and ε of the whole program in the frame that never turns. A drive ε is the field
+Re[ε e^{-iωt}], so a controller that plays Re[w e^{i(ωt + φ)}] gives ε = (w e^{iφ})*.
+"""
+
+import itertools
+import math
+import operator
+from collections import defaultdict
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+FULL_SCALE = {"q0_drive": 2 * math.pi * 0.060, "cavity_drive": 2 * math.pi * 0.500}
+ANCILLA, CAVITY, READOUT, ACQUIRE = "q0_drive", "cavity_drive", "q0_readout", "q0_acquire"
+
+
+class Played(NamedTuple):
+    """`readouts` are start times in ns. A last pulse on the cavity would be multiplied by `frame`."""
+
+    sample_ns: float
+    ancilla: np.ndarray
+    mode0: np.ndarray
+    readouts: list
+    frame: complex
+
+
+class Machine:
+    """Lines that each keep their own time and phase, with the carrier e^{i(ωt + φ)}."""
+
+    def __init__(self, outcomes, sample_ns=1.0):
+        self.outcomes, self.sample_ns = itertools.cycle(outcomes), sample_ns
+        self.output, self.phase, self.readouts = defaultdict(list), defaultdict(float), []
+
+    def play(self, line, samples):
+        self.output[line].extend(np.asarray(samples) * np.exp(1j * self.phase[line]))
+
+    def wait(self, line, nanoseconds):
+        count = nanoseconds / self.sample_ns
+        assert count == round(count) > 0
+        self.output[line].extend([0j] * round(count))
+
+    def align(self, lines):
+        latest = max(len(self.output[line]) for line in lines)
+        for line in lines:
+            self.output[line].extend([0j] * (latest - len(self.output[line])))
+
+    def read(self, nanoseconds=400):
+        self.readouts.append(len(self.output[READOUT]) * self.sample_ns)
+        self.wait(READOUT, nanoseconds)
+        return next(self.outcomes)
+
+    def played(self):
+        assert len(self.output[ANCILLA]) == len(self.output[CAVITY])
+        ancilla, mode0 = (np.conj(self.output[line]) * FULL_SCALE[line] for line in (ANCILLA, CAVITY))
+        return Played(self.sample_ns, ancilla, mode0, self.readouts, np.exp(-1j * self.phase[CAVITY]))
+
+
+def from_openpulse(text, outcomes, sample_ns=1.0):
+    import openpulse
+    from openpulse import ast
+
+    machine, names, defcals = Machine(outcomes, sample_ns), {}, {}
+    operators = {"+": operator.add, "-": operator.sub, "==": operator.eq}
+
+    def signature(node):
+        return node.name.name, tuple(qubit.name for qubit in node.qubits)
+
+    def call(name, arguments):
+        if name == "newframe":
+            return value(arguments[0])
+        line = value(arguments[0])
+        if name == "play":
+            assert np.abs(value(arguments[1])).max() <= 1
+            return machine.play(line, value(arguments[1]))
+        if name == "shift_phase":
+            machine.phase[line] += value(arguments[1])
+            return None
+        assert (names[name], line) == ("extern", READOUT)
+        return machine.read()
+
+    def value(node):
+        match node:
+            case ast.ImaginaryLiteral():
+                return 1j * node.value
+            case ast.FloatLiteral() | ast.IntegerLiteral():
+                return node.value
+            case ast.DurationLiteral(unit=ast.TimeUnit.ns):
+                return node.value
+            case ast.Identifier():
+                return names[node.name]
+            case ast.ArrayLiteral():
+                return [value(entry) for entry in node.values]
+            case ast.UnaryExpression() if node.op.name == "-":
+                return -value(node.expression)
+            case ast.BinaryExpression():
+                return operators[node.op.name](value(node.lhs), value(node.rhs))
+            case ast.FunctionCall():
+                return call(node.name.name, node.arguments)
+        raise AssertionError(node)
+
+    def run(statements):
+        for node in statements:
+            match node:
+                case ast.CalibrationGrammarDeclaration(name="openpulse") | ast.IODeclaration():
+                    pass
+                case ast.CalibrationStatement():
+                    run(node.body)
+                case ast.ClassicalDeclaration(type=ast.PortType()):
+                    names[node.identifier.name] = node.identifier.name
+                case ast.ClassicalDeclaration():
+                    names[node.identifier.name] = value(node.init_expression)
+                case ast.ExternDeclaration():
+                    names[node.name.name] = "extern"
+                case ast.CalibrationDefinition():
+                    defcals[signature(node)] = node.body
+                case ast.QuantumGate():
+                    run(defcals[signature(node)])
+                case ast.ForInLoop():
+                    for _ in range(value(node.set_declaration.start), value(node.set_declaration.end) + 1):
+                        run(node.block)
+                case ast.BranchingStatement():
+                    run(node.if_block if value(node.condition) else node.else_block)
+                case ast.QuantumBarrier():
+                    machine.align([value(frame) for frame in node.qubits])
+                case ast.DelayInstruction():
+                    for frame in node.qubits:
+                        machine.wait(value(frame), value(node.duration))
+                case _:
+                    value(node.expression)
+
+    run(openpulse.parse(text).statements)
+    return machine.played()
+
+
+def qua_config():
+    """A small configuration as a laboratory would have it, before the rounds are added."""
+
+    def element(first, operations):
+        inputs = {"I": ("con1", first), "Q": ("con1", first + 1)}
+        return {"mixInputs": inputs, "intermediate_frequency": 50e6, "operations": operations}
+
+    outputs = {"outputs": {"out1": ("con1", 1), "out2": ("con1", 2)}, "time_of_flight": 200, "smearing": 0}
+    ports = {"analog_outputs": {k: {"offset": 0.0} for k in range(1, 7)}, "analog_inputs": {1: {}, 2: {}}}
+    weights = {"cos": "cos", "sin": "sin"}
+    tone = {"operation": "measurement", "length": 1600, "waveforms": {"I": "flat", "Q": "flat"}}
+    return {
+        "controllers": {"con1": ports},
+        "elements": {
+            ANCILLA: element(1, {}),
+            CAVITY: element(3, {}),
+            READOUT: element(5, {"readout": "tone"}) | outputs,
+        },
+        "pulses": {"tone": tone | {"integration_weights": weights}},
+        "waveforms": {"flat": {"type": "constant", "sample": 0.1}},
+        "integration_weights": {
+            "cos": {"cosine": [(1.0, 1600)], "sine": [(0.0, 1600)]},
+            "sin": {"cosine": [(0.0, 1600)], "sine": [(1.0, 1600)]},
+        },
+    }
+
+
+def from_qua(program, config, outcomes):
+    """Runs the serialised program, with the configuration inside it, and holds it to the controller's rules."""
+    import qm
+    from google.protobuf.json_format import MessageToDict
+
+    qm.QuantumMachinesManager.set_capabilities_offline()  # a static method: no manager is made
+    message = MessageToDict(qm.Program.from_protobuf(program.to_protobuf(config)).qua_program)
+    logical, machine, variables = message["config"]["v2"]["logicalConfig"], Machine(outcomes), {}
+    operators = {"ADD": operator.add, "LT": operator.lt, "GT": operator.gt}
+
+    def value(expression):
+        ((kind, node),) = expression.items()
+        if kind == "literal":
+            return float(node["value"])
+        if kind == "variable":
+            return variables[node["name"]]
+        if kind == "binaryOperation":
+            return operators[node.get("op", "ADD")](value(node["left"]), value(node["right"]))
+        assert node["functionName"] == "cond"
+        condition, if_true, if_false = (value(argument["scalar"]) for argument in node["arguments"])
+        return if_true if condition else if_false
+
+    def pulse_of(element, operation):
+        return logical["pulses"][logical["elements"][element]["operations"][operation]]
+
+    def play(node):
+        element = node["qe"]["name"]
+        pulse = pulse_of(element, node["namedPulse"]["name"])
+        assert pulse["length"] % 4 == 0
+        assert pulse["length"] >= 16
+        if element == READOUT:
+            return machine.read(pulse["length"])
+        entries = [logical["waveforms"][pulse["waveforms"][part]]["arbitrary"] for part in "IQ"]
+        assert all(entry["maxAllowedError"] == 0 for entry in entries)
+        i, q = volts = np.array([entry["samples"] for entry in entries])
+        assert len(i) == pulse["length"]
+        assert -0.5 <= volts.min() <= volts.max() <= 0.5 - 2**-16
+        if "condition" in node and not value(node["condition"]):
+            return machine.wait(element, pulse["length"])
+        return machine.play(element, (i + 1j * q) / 0.5)
+
+    def run(body):
+        for statement in body["statements"]:
+            ((kind, node),) = statement.items()
+            if kind == "strictTiming":
+                run(node["body"])
+            elif kind == "for":
+                run(node["init"])
+                while value(node["condition"]):
+                    run(node["body"])
+                    run(node["update"])
+            elif kind == "assign":
+                variables[node["target"]["variable"]["name"]] = value(node["expression"])
+            elif kind == "align":
+                machine.align([element["name"] for element in node["qe"]])
+            elif kind == "wait":
+                assert value(node["time"]) >= 4
+                for element in node["qe"]:
+                    machine.wait(element["name"], 4 * value(node["time"]))
+            elif kind == "zRotation":
+                machine.phase[node["qe"]["name"]] += 2 * math.pi * math.floor(value(node["value"]) * 2**16) / 2**16
+            elif kind == "measure":
+                target = node["measureProcesses"][0]["analog"]["dualDemodIntegration"]["target"]
+                excited = machine.read(pulse_of(node["qe"]["name"], node["pulse"]["name"])["length"])
+                variables[target["scalarProcess"]["variable"]["name"]] = 0.01 if excited else -0.01
+            else:
+                assert kind == "play"
+                play(node)
+
+    run(message["script"]["body"])
+    return machine.played()
+
+
+def from_arrays(arrays, outcomes):
+    """Follows docs/controller.md for a controller with the carrier e^{i(ωt + φ)}."""
+    machine, flip = Machine(outcomes, float(arrays["sample_ns"])), arrays["flip"]
+    ancilla, mode0 = map(str, arrays["channels"])
+    for block, repeat in enumerate(arrays["repeat"]):
+        for k in list(np.flatnonzero(arrays["block"] == block)) * repeat:
+            machine.play(ancilla, arrays[f"ancilla_{k}"].conj())
+            machine.play(mode0, arrays[f"mode0_{k}"].conj())
+            if arrays["idle_ns"][k]:
+                machine.wait(mode0, arrays["idle_ns"][k])
+            machine.align([ancilla, mode0, READOUT])
+            outcome = 0
+            if arrays["reset"][k]:
+                outcome = machine.read()
+                machine.wait(mode0, arrays["reset_ns"])
+                if outcome and len(flip):
+                    machine.wait(ancilla, arrays["reset_ns"] - len(flip) * machine.sample_ns)
+                    machine.play(ancilla, flip.conj())
+                machine.align([ancilla, mode0])
+            machine.phase[mode0] += arrays["phase_increment"][k, outcome]
+    return machine.played()
+
+
+def compile_laboneq(experiment, cavity_modulation="HARDWARE"):
+    """For an SHFQC that exists only as a description. Returns the compiled experiment and its logical signals."""
+    from laboneq.core.utilities.laboneq_compile import laboneq_compile
+    from laboneq.dsl.calibration import Oscillator, SignalCalibration
+    from laboneq.dsl.device import DeviceSetup, create_connection
+    from laboneq.dsl.device.instruments import SHFQC
+    from laboneq.dsl.enums import ModulationType
+
+    lines = {
+        ANCILLA: ("SGCHANNELS/0/OUTPUT", "HARDWARE"),
+        CAVITY: ("SGCHANNELS/2/OUTPUT", cavity_modulation),
+        READOUT: ("QACHANNELS/0/OUTPUT", "SOFTWARE"),
+        ACQUIRE: ("QACHANNELS/0/INPUT", "SOFTWARE"),
+    }
+    setup = DeviceSetup("offline")
+    setup.add_dataserver(host="unused.invalid", port="8004")
+    setup.add_instruments(SHFQC(uid="shfqc", address="dev12000", device_options="SHFQC/QC6CH"))
+    for name, (port, _) in lines.items():
+        setup.add_connections("shfqc", create_connection(to_signal=f"lab/{name}", ports=port))
+    signals = setup.logical_signal_groups["lab"].logical_signals
+    for name, (_, modulation) in lines.items():
+        oscillator = Oscillator(frequency=1e8, modulation_type=ModulationType[modulation])
+        signals[name].calibration = SignalCalibration(
+            oscillator=oscillator, local_oscillator=Oscillator(frequency=5e9), range=0
+        )
+    experiment.set_signal_map(dict(signals))
+    return laboneq_compile(setup, experiment), signals
+
+
+def probe(experiment):
+    """An `after` that shows where the rounds end, and the cavity's frame there."""
+    from laboneq.dsl.experiment import pulse_library
+
+    experiment.play(CAVITY, pulse_library.const(uid="probe", length=32e-9, amplitude=1.0))
+
+
+def from_laboneq(experiment, outcomes, duration_ns):
+    """The experiment must end with `probe`.
+
+    OutputSimulator always takes outcome 0. Here each sequencer is handed the outcomes in turn, and adds them to the
+    index in its command table as the instrument does.
+    """
+    from laboneq.simulator.output_simulator import OutputSimulator
+    from laboneq.simulator.seqc_parser import SimpleRuntime
+
+    execute, remaining = SimpleRuntime.executeTableEntry, defaultdict(lambda: itertools.cycle(outcomes))
+
+    def with_feedback(sequencer, index, latency=None):
+        if index == sequencer.predefined_consts["QA_DATA_PROCESSED"]:
+            index = sequencer.descriptor.feedback_command_table_offset + next(remaining[sequencer])
+        return execute(sequencer, index, latency)
+
+    compiled, signals = compile_laboneq(experiment)
+    with mock.patch.object(SimpleRuntime, "executeTableEntry", with_feedback):
+        simulator = OutputSimulator(compiled)
+
+    def output(name):
+        snippet = simulator.get_snippet(signals[name].physical_channel, 0, (duration_ns + 500) * 1e-9)
+        waves = np.zeros(round(2 * duration_ns) + 2000, complex)
+        indices = np.round(snippet.time * 2e9).astype(int)
+        assert not snippet.wave[indices < 0].any()
+        waves[indices[indices >= 0]] = snippet.wave[indices >= 0]
+        return waves
+
+    ancilla, mode0, tone = output(ANCILLA), output(CAVITY), np.abs(output(READOUT)) > 0
+    end = np.flatnonzero(mode0)[-1] + 1 - 64
+    starts = np.flatnonzero(np.diff(tone.astype(int), prepend=0) == 1) / 2
+    return Played(0.5, ancilla[:end] * FULL_SCALE[ANCILLA], mode0[:end] * FULL_SCALE[CAVITY], list(starts), mode0[end])
