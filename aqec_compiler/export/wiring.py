@@ -178,7 +178,7 @@ def load_wiring(wiring: WiringLike) -> Wiring:
     if isinstance(wiring, Mapping):
         return _from_dict(wiring)
     if not isinstance(wiring, str | os.PathLike):
-        raise AqecError(f"--wiring must be a TOML file, not {brief(wiring)}. `aqec wiring` prints one to start from.")
+        raise AqecError(f"A wiring is a TOML file, not {brief(wiring)}. `aqec wiring` prints one to start from.")
     data = parse_toml(read_text(wiring, limits.DEVICE_BYTES), wiring)
     try:
         return _from_dict(data)

@@ -34,6 +34,7 @@ FLAGS = {
     "--dt": Flag("dt=", _TIME),
     "--fidelity": Flag("fidelity=", _NUMBER),
     "--grid": Flag("grid=", _PAIR),
+    "--include": Flag("include=", _FILE),
     "--initial": Flag("initial=", _STATE),
     "--iterations": Flag("iterations=", _NUMBER),
     "--json": Flag("to_dict()"),
