@@ -60,13 +60,21 @@ def compile_quietly(nullifiers: Nullifiers, options: CompileOptions) -> Program:
         rounds = limits.whole_number("--rounds", rounds, 0, limits.ROUNDS)
     doubts, notes = diagnose(nullifiers), []
     if rounds is None or (step is None and not nullifiers.gkp):
-        from aqec_compiler.search.settings import choose_settings  # loads the simulator
+        # Imported here, so that compiling with given settings never pays for the simulator.
+        from aqec_compiler.search.settings import choose_settings
+        from aqec_compiler.search.trials import Task
+        from aqec_compiler.simulation.run import program_state
 
         # What cannot compile is refused before time is spent on the choice.
         trial = step if nullifiers.gkp else step or 1e-3 / max(operator.scale for operator in nullifiers.operators)
-        build_program(nullifiers, scheme, trial, 1, device, level)
-        step, rounds, note = choose_settings(nullifiers, scheme, step, rounds)
-        notes.append(note)
+        probe = build_program(nullifiers, scheme, trial, max(1, len(nullifiers.operators)), device, level)
+        target = None if options.get("target") is None else program_state(probe, options.get("target"))
+        task = Task(nullifiers, scheme, device, level, program_state(probe, options.get("initial")), target)
+        choice = choose_settings(task, step, rounds, bool(options.get("progress")))
+        step, rounds = choice.step, choice.rounds
+        notes.append(choice.note)
+        if choice.warning:
+            doubts.append(choice.warning)
     program = build_program(nullifiers, scheme, step, rounds, device, level, options.get("pass_manager"))
     return dataclasses.replace(program, notes=tuple(notes), warnings=tuple(doubts)) if notes or doubts else program
 

@@ -21,7 +21,7 @@ from aqec_compiler.program.build import build_program
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import schedule_program
 from aqec_compiler.program.storage import lab_rounds
-from aqec_compiler.search import settings as estimates
+from aqec_compiler.search import estimates
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, checked_engine
 from aqec_compiler.simulation.convergence import code_cutoff, run_job
@@ -84,7 +84,7 @@ class Analysis(Report):
                 ("kernel dimension", self.kernel_dimension),
                 ("kernel residual", self.kernel_residual),
                 ("⟨δ†δ⟩ of the initial state", self.excitation),
-                ("largest stable step", self.largest_stable_step),
+                ("largest stable step, inside the code", self.largest_stable_step),
                 (f"leakage coefficient A ({self.jump})", self.leakage_coefficient),
                 ("step", settings.get("step")),
                 (f"rounds to {self.fidelity:g}, Theorem 1", self.theorem_rounds),
@@ -254,6 +254,10 @@ def analyze(
         scheme = program.settings.get("scheme")
         found.largest_stable_step = estimates.largest_stable_step(
             nullifiers, scheme if scheme in ("bsb", "st") else "sbs", size
+        )
+        found.notes += (
+            "The largest stable step keeps a state that is already inside the code, without noise. "
+            "Reaching the code from outside may take a far smaller one.",
         )
         if found.kernel_dimension:
             _coefficient(found, nullifiers)

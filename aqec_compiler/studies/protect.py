@@ -19,7 +19,7 @@ from aqec_compiler.physics.states import State
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import NoiseLike, schedule_program
 from aqec_compiler.program.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, protocol, storage_device
-from aqec_compiler.search.settings import has_code
+from aqec_compiler.search.estimates import has_code
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, checked_engine, load_backend
 from aqec_compiler.simulation.convergence import run_job

@@ -17,7 +17,7 @@ from aqec_compiler.program.build import build_program, given_step
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import NoiseLike
 from aqec_compiler.program.storage import DEFAULT_TIME, storage_device
-from aqec_compiler.search import settings as estimates
+from aqec_compiler.search import estimates
 from aqec_compiler.search.tuning.objectives import OBJECTIVES, Objective
 from aqec_compiler.search.tuning.report import Tuning
 from aqec_compiler.simulation.convergence import code_cutoff

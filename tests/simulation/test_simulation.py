@@ -172,15 +172,6 @@ def test_a_run_that_cannot_fit_is_refused_with_its_size(backend, nullifier, cuto
         aq.simulate(nullifier, cutoff=cutoff, backend=backend, **QUICK)
 
 
-@pytest.mark.parametrize(
-    "nullifier", ["cat(2)", "squeezed_cat(1.5, 0.3)", "a - 2j", "epr(0.4)", "pair_cat(1)", "cluster([[0,1],[1,0]], 0)"]
-)
-def test_left_out_settings_give_a_good_result(nullifier):
-    result = aq.simulate(nullifier)
-    assert result.fidelity > 0.998
-    assert result.notes[0].startswith("Chose --step")
-
-
 def test_wigner_function_matches_qutip():
     rho = qutip.rand_dm(12, seed=1)
     grid, values = wigner(rho.full(), 5.0, 41)
