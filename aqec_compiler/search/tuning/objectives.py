@@ -61,7 +61,8 @@ class Objective:
                 (i, j): np.outer(code[:, i], code[:, j].conj())
                 for i, j in itertools.combinations_with_replacement(range(d), 2)
             }
-            return [(unit, unit * (1 + (i != j)) / d**2) for (i, j), unit in units.items()]
+            # A unit off the diagonal stands for its adjoint too.
+            return [(unit, unit * (1 if i == j else 2) / d**2) for (i, j), unit in units.items()]
         target = self._target(cutoff)
         if target is not None and target.shape[1] > 1:
             raise AqecError("Tuning needs a pure target state. Give a ket with --target.")

@@ -40,7 +40,7 @@ def _ranges(model: Model, start: Settings, natural: float, device: Device) -> di
     one_gate = np.array([[timing.largest_step(g.direction) for g in row] for row in ansatz.generators(start)[1]])
     steps = np.maximum(abs(start.steps), one_gate.clip(max=4 * natural))
     size = max(operator.scale for operator in ansatz.nullifiers.operators)
-    corrections = np.broadcast_to(2 * size * timing.possible, start.corrections.shape)
+    corrections = np.broadcast_to(np.where(timing.possible, 2 * size, 0.0), start.corrections.shape)
     # The bound is on real and imaginary parts, so their corner is put at the device's limit.
     warm = [
         min(device.gates[gate].limit or 4, 4) * abs(OSCILLATOR_GATES[gate].unit) / math.sqrt(2)

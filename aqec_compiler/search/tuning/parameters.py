@@ -120,4 +120,5 @@ class Ansatz:
             rounds.append(compile_round(gates, modes, manager))
         warm = [oscillator_op(gate, c, mode) for (gate, mode), c in zip(self.warm_gates, settings.warm, strict=True)]
         start = tuple(fit_to_device([op for op in warm if not is_identity(op)], device))
-        return [Block(start)] * bool(start) + join_rounds(rounds, len(rounds), device, optimization_level == 2)
+        blocks = join_rounds(rounds, len(rounds), device, share_frames=optimization_level == 2)
+        return [Block(start), *blocks] if start else blocks

@@ -119,7 +119,7 @@ class Search:
         return found
 
     def _entry(self, scheme: str, rounds: int) -> _Entry:
-        rng = np.random.default_rng([self.seed, rounds, len(scheme)])
+        rng = np.random.default_rng([self.seed, rounds, *scheme.encode()])
         step, error = best_uniform_step(
             self._model(scheme, rounds, self.natural_step / 2, self.cutoff), self.natural_step
         )
@@ -135,9 +135,12 @@ class Search:
 
     def run(self, rounds: int) -> Tuning:
         """The best program that was found, by the figure of its compiled gates. The uniform step competes too."""
-        extras = ["warm"] * self.warm_start + ["corrections"] * self.coefficients
+        wanted = {"phases": self.phases, "warm": self.warm_start, "corrections": self.coefficients}
+        freed = [name for name, is_wanted in wanted.items() if is_wanted]
         short, third = max(1, self.iterations // 10), max(1, self.iterations // 3)
-        later = self.iterations if extras else third * self.phases
+        later = third if self.phases else 0
+        if self.warm_start or self.coefficients:
+            later = self.iterations
         total = short * len(self.schemes) + third * (min(2, len(self.schemes)) + 1) + later
         dimension = self.cutoff**self.objective.nullifiers.modes
         with progress_bar(f"tune {rounds} rounds", total, self.progress) as advance, blas_threads_for(dimension):
@@ -152,22 +155,25 @@ class Search:
             baseline = min(entries, key=lambda entry: entry.uniform.error)
             # The scheme that starts best need not end best.
             finalists = [improved(entry, third) for entry in sorted(entries, key=lambda entry: entry.error)[:2]]
-            start, _, model, step, _ = min(finalists, key=lambda entry: entry.error)
+            winner = min(finalists, key=lambda entry: entry.error)
+            start, model, step = winner.settings, winner.model, winner.step
             found = self._stage(model, start, ["steps"], third, step, advance)
             if later:
                 start = min(found, key=lambda candidate: candidate.error).settings if found else start
                 model = self._model(start.scheme, rounds, step, self.cutoff, extras=True)
                 # For a real δ, no phase at all is a stationary point, so the phases start well away from it.
-                phases = 0.25 * self.phases * np.random.default_rng([self.seed, rounds]).normal(size=rounds)
+                spread = 0.25 if self.phases else 0.0
+                phases = spread * np.random.default_rng([self.seed, rounds]).normal(size=rounds)
                 start = dataclasses.replace(start, phases=phases, warm=model.ansatz.uniform(step).warm)
-                found += self._stage(model, start, ["steps", *["phases"] * self.phases, *extras], later, step, advance)
+                found += self._stage(model, start, ["steps", *freed], later, step, advance)
         best = min([baseline.uniform, *found], key=lambda candidate: candidate.error)
         return self._report(best, baseline.uniform, baseline.step, rounds)
 
     def _report(self, best: _Candidate, baseline: _Candidate, step: float, rounds: int) -> Tuning:
         objective, large = self.objective, self._larger(self.cutoff)
         modes, doubts = objective.nullifiers.modes, []
-        again = objective.simulated_error(best.program, large * 3 // 2 if modes == 1 else large + 4)
+        # Two cutoffs that are both far too small may agree by chance, and 64 levels of one mode cost little.
+        again = objective.simulated_error(best.program, max(large * 3 // 2, 64) if modes == 1 else large + 4)
         if abs(again - best.error) > 0.05 * best.error + 1e-8:
             doubts.append(
                 f"Not converged: the error is {best.error:.3g} at cutoff {large} and {again:.3g} above it. "
@@ -180,8 +186,19 @@ class Search:
                 doubts.append(
                     f"Not a steady state: the leakage of {best.error:.3g} is {later:.3g} in a run three times as long."
                 )
-        notes = ("No tuned steps beat the best uniform step, so the program uses that.",) * (best is baseline)
-        figures = best.error, baseline.error, step, baseline.settings.scheme, large, self.cutoff, not doubts
+        notes = ("No tuned steps beat the best uniform step, so the program uses that.",) if best is baseline else ()
         return Tuning(
-            best.program, objective.name, objective.figure(large), rounds, *figures, notes=notes, warnings=tuple(doubts)
+            program=best.program,
+            objective=objective.name,
+            figure=objective.figure(large),
+            rounds=rounds,
+            error=best.error,
+            uniform_error=baseline.error,
+            uniform_step=step,
+            uniform_scheme=baseline.settings.scheme,
+            cutoff=large,
+            model_cutoff=self.cutoff,
+            converged=not doubts,
+            notes=notes,
+            warnings=tuple(doubts),
         )
