@@ -11,8 +11,9 @@ from qiskit.circuit import QuantumCircuit
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, unknown
 from aqec_passes.factors import FactorLabel
+from aqec_passes.flatten import flatten
 from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES, QUBIT_ROTATIONS
-from aqec_passes.operations import Operation, circuit_of, operations_of
+from aqec_passes.operations import Operation, in_time_order, operations_of, ordered_circuit_of
 
 
 class RoundNote(NamedTuple):
@@ -70,22 +71,8 @@ class Block:
     @classmethod
     def from_circuit(cls, circuit: QuantumCircuit, repeat: int = 1) -> Block:
         """From a circuit laid out like `blank_circuit()`. Delays side by side on different wires are one delay."""
-        ops: list[Operation] = []
-        for op in operations_of(circuit):
-            last = ops[-1] if ops else None
-            if op.gate == "barrier":
-                continue
-            if (
-                last
-                and op.gate == last.gate == "delay"
-                and not (op.qubits and last.qubits or {*op.modes} & {*last.modes})
-            ):
-                ops[-1] = Operation(
-                    "delay", last.qubits + op.qubits, last.modes + op.modes, max(last.params, op.params)
-                )
-            else:
-                ops.append(op)
-        return cls(tuple(ops), repeat)
+        ops = in_time_order(flatten(operations_of(circuit)), circuit)
+        return cls(tuple(op for op in ops if op.gate != "barrier"), repeat)
 
     @classmethod
     def of_segments(cls, segments: Sequence[Segment], repeat: int = 1) -> Block:
@@ -99,7 +86,7 @@ class Block:
 
     def circuit(self, modes: int | None = None) -> QuantumCircuit:
         """One pass as a Qiskit circuit, with one wire per oscillator."""
-        return circuit_of(self.ops, modes or 1 + max((m for op in self.ops for m in op.modes), default=0))
+        return ordered_circuit_of(self.ops, modes or 1 + max((m for op in self.ops for m in op.modes), default=0))
 
     def segments(self) -> list[Segment]:
         """One pass, cut after each reset."""
@@ -109,7 +96,9 @@ class Block:
             if op.gate == "reset":
                 result.append(Segment(self.ops[start : index + 1], next(notes, RoundNote())))
                 start = index + 1
-        return result + [Segment(self.ops[start:])] * (start < len(self.ops))
+        if start < len(self.ops):
+            result.append(Segment(self.ops[start:]))
+        return result
 
 
 def cycled(cycle: Sequence[Segment], count: int) -> list[Block]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 from qiskit.transpiler import PassManager
@@ -11,11 +12,16 @@ from aqec_compiler.ir.blocks import Segment
 from aqec_compiler.physics import gkp
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.rounds import compile_round, join_rounds
-from aqec_passes.device import Device
+from aqec_passes import limits
+from aqec_passes.basis import ChangeBasis
+from aqec_passes.device import Device, NativeGate
 from aqec_passes.errors import AqecError
 from aqec_passes.factors import Coupling
+from aqec_passes.gates import OSCILLATOR_GATES
+from aqec_passes.native import MissingGates, least_additions, require_gates
 from aqec_passes.pipeline import build_pass_manager
-from aqec_passes.trotterise import turns
+from aqec_passes.synthesis import Synthesise
+from aqec_passes.trotterise import Trotterise, turns
 from aqec_passes.units import parse_time
 
 
@@ -47,13 +53,28 @@ def _gkp_cycle(code: dict[str, Any], scheme: str, step: float | None, manager: P
     return [compile_round(factors, [0], manager) for factors in gkp.cycle(**code)]
 
 
-def _cycle(nullifiers: Nullifiers, scheme: str, step: float, rounds: int, manager: PassManager) -> list[Segment]:
+def _cycle(nullifiers: Nullifiers, scheme: str, step: float | None, rounds: int, manager: PassManager) -> list[Segment]:
+    if nullifiers.gkp or step is None:
+        return _gkp_cycle(nullifiers.gkp or {}, scheme, step, manager)
     cycle = []
     for index, trim in turns(scheme, len(nullifiers.operators))[: max(rounds, 1)]:
         operator = nullifiers.operators[index]
         local = operator.on_modes({mode: i for i, mode in enumerate(operator.support)})
         cycle.append(compile_round([Coupling(local, step, trim=trim, index=index)], operator.support, manager))
     return cycle
+
+
+def _require_every_round(nullifiers: Nullifiers, scheme: str, step: float | None, device: Device, level: int) -> None:
+    """The passes stop at the first round that lacks a gate. This names the least that the whole cycle needs."""
+    complete = dataclasses.replace(device, gates={**dict.fromkeys(OSCILLATOR_GATES, NativeGate()), **device.gates})
+    routes = []
+    for frames_for in (None, complete) if level == 2 else (None,):
+        manager = PassManager([Trotterise(scheme), ChangeBasis(), Synthesise(frames_for)])
+        routes.append([op for one in _cycle(nullifiers, scheme, step, limits.ROUNDS, manager) for op in one.ops])
+    try:
+        require_gates(min(routes, key=lambda ops: len(least_additions(ops, device)[0])), device)
+    except MissingGates as error:
+        raise error from None
 
 
 def build_program(
@@ -67,10 +88,12 @@ def build_program(
 ) -> Program:
     """Compile with settings that are already checked and complete."""
     manager = build_pass_manager(scheme, device, optimization_level) if pass_manager is None else pass_manager
-    if nullifiers.gkp or step is None:
-        cycle = _gkp_cycle(nullifiers.gkp or {}, scheme, step, manager)
-    else:
+    try:
         cycle = _cycle(nullifiers, scheme, step, rounds, manager)
+    except MissingGates:
+        if pass_manager is None:
+            _require_every_round(nullifiers, scheme, step, device, optimization_level)
+        raise
     blocks = join_rounds(cycle, rounds, device, share_frames=optimization_level == 2)
     settings = {"scheme": scheme, "step": step, "optimization_level": int(optimization_level)}
     return Program(tuple(blocks), nullifiers.modes, device, nullifiers, settings)

@@ -15,8 +15,8 @@ from aqec_compiler.ir.blocks import Block, Segment
 from aqec_compiler.ir.program import ProgramData
 from aqec_passes import limits
 from aqec_passes.device_file import DeviceLike, load_device
-from aqec_passes.native import fit_to_device
-from aqec_passes.operations import circuit_of
+from aqec_passes.native import fit_to_device, require_gates
+from aqec_passes.operations import ordered_circuit_of
 from aqec_passes.text_file import PathLike
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ class Program(ProgramData):
     def for_device(self, device: DeviceLike) -> Program:
         """The same channel in the gates of another device. Gates that it offers stay as they are."""
         target = load_device(device)
+        if lacking := [op for block in self.blocks for op in block.ops if op.gate not in target.gates]:
+            require_gates(lacking, target)  # over all rounds at once, so that one message names all that is missing
 
         def fitted(segment: Segment) -> Segment:
             note = segment.note and segment.note._replace(readout=tuple(fit_to_device([*segment.note.readout], target)))
@@ -53,7 +55,7 @@ class Program(ProgramData):
 
     def to_qiskit(self) -> QuantumCircuit:
         """The whole program as a circuit: wire 0 is the ancilla, then one wire per oscillator."""
-        return circuit_of(self.unrolled(), self.modes)
+        return ordered_circuit_of(self.unrolled(), self.modes)
 
     def to_bosonic_qiskit(self, cutoff: int) -> CVCircuit:
         """The whole program in bosonic-qiskit's own gates. The cutoff is rounded up to a power of two."""
