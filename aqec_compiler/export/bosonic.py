@@ -5,7 +5,6 @@ Importing this module imports bosonic-qiskit, which is slow and patches Qiskit's
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,6 +33,8 @@ _METHODS: dict[str, tuple[str, Any]] = {
 }
 # It has no conditional two-mode squeezer, and its cv_ecd is not echoed, so both are made from the rest.
 _LIBRARY = Device("bosonic-qiskit", dict.fromkeys(_METHODS, NativeGate()))
+_INSTANT_NS = 1e-30
+"""For a gate that takes no time. The library's loss pass reads a duration of 0 as 100 ns."""
 
 
 def qubits_per_mode(cutoff: int) -> int:
@@ -47,25 +48,28 @@ def empty_circuit(modes: int, cutoff: int) -> CVCircuit:
 
 
 def append(circuit: CVCircuit, op: Operation, duration_ns: float = 0.0) -> None:
-    """Add one operation to a circuit from `empty_circuit`."""
+    """Add one operation to a circuit from `empty_circuit`. Every mode that it leaves alone idles for as long."""
     register, ancilla = circuit.qmregs[0], circuit.qubits[-1]
-    parts: Sequence[Operation] = native_oscillator_gates([op], _LIBRARY)
-    longest = max(parts, key=lambda part: (part.gate != "cv_cr", len(part.modes)))
+    parts: Sequence[Operation] = [] if op.gate == "delay" else native_oscillator_gates([op], _LIBRARY)
+    busy = {mode for part in parts for mode in part.modes}
+    for mode, qumode in enumerate(register):
+        if duration_ns and mode not in busy:
+            circuit.cv_delay(duration_ns, qumode)
+    longest = max(parts, key=lambda part: (part.gate != "cv_cr", len(part.modes)), default=None)
     for part in parts:
-        if part.gate in OSCILLATOR_GATES:
-            method, argument = _METHODS[part.gate]
-            wires = [register[mode] for mode in part.modes] + [ancilla] * part.conditional
-            time = duration_ns if part is longest else 0
-            getattr(circuit, method)(argument(-1j * part.coefficient), *wires, duration=time, unit="ns")
-        elif part.gate == "delay":
-            for qumode in register:
-                circuit.cv_delay(math.ceil(duration_ns), qumode)
-        else:
+        if part.gate not in OSCILLATOR_GATES:
             circuit.append(instruction_of(part), [ancilla])
+            continue
+        method, argument = _METHODS[part.gate]
+        wires = [register[mode] for mode in part.modes]
+        if part.conditional:
+            wires.append(ancilla)
+        time = duration_ns if duration_ns and part is longest else _INSTANT_NS
+        getattr(circuit, method)(argument(-1j * part.coefficient), *wires, duration=time, unit="ns")
 
 
 def to_bosonic_qiskit(native: ProgramData, cutoff: int) -> CVCircuit:
-    """A whole program of native gates, with each oscillator gate's duration on the program's device."""
+    """A whole program of native gates. The durations along each mode add up to the program's."""
     circuit = empty_circuit(native.modes, limits.whole_number("cutoff", cutoff, 2, limits.CUTOFF))
     for op in native.unrolled():
         append(circuit, op, native.device.duration_ns(op))
