@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import errno
 import io
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
@@ -31,9 +33,46 @@ def file_format(path: PathLike, formats: Collection[str]) -> str:
     return ending
 
 
+def is_stream(path: PathLike) -> bool:
+    """Whether this is a FIFO or a character device, which is written into and never replaced."""
+    return os.path.exists(path) and (Path(path).is_fifo() or Path(path).is_char_device())
+
+
+def require_writable(path: PathLike) -> None:
+    """Refuse to write over what is not a file or a stream, or is read-only. The mode bits bind root too."""
+    if not os.path.exists(path):
+        return
+    if not (os.path.isfile(path) or is_stream(path)):
+        what = "a folder" if os.path.isdir(path) else "not a regular file"
+        raise AqecError(f"Cannot write {os.fspath(path)}: it is {what}. Choose another name.")
+    anyone_may_write = os.stat(path).st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
+    if not (anyone_may_write and os.access(path, os.W_OK)):
+        raise AqecError(f"Cannot write {os.fspath(path)}: it is read-only. Choose another name, or make it writable.")
+
+
 @contextlib.contextmanager
-def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` only once it is complete."""
+def _streaming(path: PathLike) -> Iterator[BinaryIO]:
+    buffer = io.BytesIO()
+    yield buffer
+    try:
+        # Without O_NONBLOCK, opening a FIFO that nothing reads would wait for ever.
+        with open(os.open(path, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0)), "wb") as stream:
+            if hasattr(os, "O_NONBLOCK"):
+                os.set_blocking(stream.fileno(), True)
+            stream.write(buffer.getvalue())
+    except OSError as error:
+        reason = "nothing is reading from it" if error.errno == errno.ENXIO else error.strerror
+        raise AqecError(f"Cannot write {os.fspath(path)}: {reason}. Start its reader first, or name a file.") from None
+
+
+def replacing(path: PathLike) -> contextlib.AbstractContextManager[BinaryIO]:
+    """A binary file that takes the place of `path`, or is sent to that stream, only once it is complete."""
+    require_writable(path)
+    return _streaming(path) if is_stream(path) else _renaming(path)
+
+
+@contextlib.contextmanager
+def _renaming(path: PathLike) -> Iterator[BinaryIO]:
     final = Path(os.path.realpath(path))
     temporary = final.with_name(f".aqec-{uuid.uuid4().hex}.part")
     try:
