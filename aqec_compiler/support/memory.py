@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
 import sys
-from pathlib import Path
 
 import psutil
 
+from aqec_compiler.support.cgroups import cgroup_room
 from aqec_passes.errors import AqecError
 
 
 def available_bytes() -> float:
     """What the machine, the container and the process's own limit leave."""
-    room = [psutil.virtual_memory().available]
-    with contextlib.suppress(OSError, ValueError):
-        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    room = [psutil.virtual_memory().available, *cgroup_room()]
     if sys.platform != "win32":
         import resource
 
