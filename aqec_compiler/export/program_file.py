@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import json
+import warnings
 from typing import Any
 
 from aqec_compiler.export.json_text import as_list, dump_json, required, within
-from aqec_compiler.frontend.nullifiers import read_nullifiers
+from aqec_compiler.frontend.decibels import Decibels
+from aqec_compiler.frontend.nullifiers import Nullifiers, read_stored, reads_as_stored
 from aqec_compiler.ir.blocks import Block, RoundNote, check_operation
 from aqec_compiler.ir.program import ProgramData
 from aqec_compiler.support.output import file_format, write_text
 from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.device_file import BUILT_IN_DEVICES, device_from_dict, device_to_dict, load_device
-from aqec_passes.errors import AqecError, brief, unknown
+from aqec_passes.errors import AqecError, AqecWarning, brief, unknown
 from aqec_passes.factors import FactorLabel
 from aqec_passes.operations import Operation
 from aqec_passes.text_file import PathLike, folded_keys
@@ -98,10 +100,31 @@ def _settings(source: dict[str, Any]) -> dict[str, Any]:
     return source
 
 
+def _nullifiers(source: dict[str, Any]) -> Nullifiers | None:
+    """Those that the gates were made for, even where the same text would mean something else if it were typed."""
+    texts, params = _strings(source.pop("nullifiers", []), "nullifiers"), source.pop("params", {})
+    if not isinstance(params, dict):
+        raise AqecError(f"params must be a table of names and values, not {brief(params)}.")
+    for name in _strings(source.pop("decibels", []), "decibels"):
+        if isinstance(params.get(name), float):
+            params = params | {name: Decibels(params[name])}
+    if not texts:
+        return None
+    nullifiers = read_stored(texts, params)
+    if changed := [text for text in texts if not reads_as_stored(text, params)]:
+        warnings.warn(
+            f"The file's gates were made for {nullifiers}, which is how {brief(changed[0])} was read when it was "
+            "compiled. Typed now, it is read otherwise. If you meant something else, compile it again.",
+            AqecWarning,
+            stacklevel=2,
+        )
+    return nullifiers
+
+
 def program_to_dict(program: ProgramData) -> dict[str, Any]:
     """The JSON object of a program."""
     nullifiers = program.nullifiers
-    source = {
+    source: dict[str, Any] = {
         "nullifiers": list(nullifiers.texts) if nullifiers else [],
         "params": dict(nullifiers.params) if nullifiers else {},
         **program.settings,
@@ -110,6 +133,8 @@ def program_to_dict(program: ProgramData) -> dict[str, Any]:
         "notes": list(program.notes),
         "warnings": list(program.warnings),
     }
+    if levels := [name for name, value in source["params"].items() if isinstance(value, Decibels)]:
+        source["decibels"] = levels
     blocks = []
     for block in program.blocks:
         entry: dict[str, Any] = {"repeat": block.repeat, "ops": [*map(operation_to_dict, block.ops)]}
@@ -149,14 +174,11 @@ def program_from_dict(data: Any) -> ProgramData:
             limits.whole_number("The number of operations", count, 0, limits.OPERATIONS)
     with within("source"):
         source = folded_keys(table.get("source", {}), "It")
-        texts, params = _strings(source.pop("nullifiers", []), "nullifiers"), source.pop("params", {})
-        if not isinstance(params, dict):
-            raise AqecError(f"params must be a table of names and values, not {brief(params)}.")
-        nullifiers = read_nullifiers(texts, params) if texts else None
+        nullifiers = _nullifiers(source)
         device = _device(source)
-        notes, warnings = (_strings(source.pop(key, []), key) for key in ("notes", "warnings"))
+        notes, doubts = (_strings(source.pop(key, []), key) for key in ("notes", "warnings"))
         settings = _settings(source)
-    return ProgramData(tuple(blocks), modes, device, nullifiers, settings, notes, warnings)
+    return ProgramData(tuple(blocks), modes, device, nullifiers, settings, notes, doubts)
 
 
 def save_program(program: ProgramData, path: PathLike) -> None:

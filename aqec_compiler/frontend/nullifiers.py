@@ -2,52 +2,67 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from aqec_compiler.frontend.brackets import require_one_lettering
+from aqec_compiler.frontend.decibels import Decibels, Level, decibel_text
+from aqec_compiler.frontend.objects import is_sympy_matrix, plain_values
 from aqec_compiler.frontend.parser import Call, Value, evaluate
 from aqec_compiler.frontend.presets import PRESETS, Preset, bind
-from aqec_compiler.frontend.tokens import FUNCTIONS, operator_parts, plain_name
+from aqec_compiler.frontend.tokens import RESERVED_FUNCTIONS, operator_parts, plain_name, tokenise
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, brief
 from aqec_passes.polynomial import Polynomial, require_quadratic
 
 NullifierLike = str | Polynomial | Sequence[str | Polynomial]
+"""SymPy's expressions are taken too."""
 Params = Mapping[str, Any]
 
 
-def _value(given: Any, known: Mapping[str, Value], depth: int = 0) -> Value:
-    if isinstance(given, str):
-        value = evaluate(given, known)
-        assert not isinstance(value, Call)  # no presets were offered
-        return value
-    if isinstance(given, np.ndarray):
+def _value(given: Any, known: Mapping[str, Value], stored: bool = False, depth: int = 0) -> Value:
+    if isinstance(given, Decibels):
+        return Level(float(given))
+    if isinstance(given, np.ndarray) or is_sympy_matrix(given):
         given = given.tolist()
     if isinstance(given, list | tuple) and depth < 2 and len(given) <= limits.MODES:
-        return [_value(entry, known, depth + 1) for entry in given]
+        return [_value(entry, known, stored, depth + 1) for entry in given]
+    if not isinstance(given, numbers.Complex):
+        [given] = plain_values([given], known)
+    if isinstance(given, str):
+        value = evaluate(given, known, stored=stored)
+        assert not isinstance(value, Call)  # no presets were offered
+        return value
     if isinstance(given, Polynomial | numbers.Complex):
         return given if isinstance(given, Polynomial) else Polynomial(complex(given))
     raise AqecError(f"{brief(given)} is not a number, an expression or a matrix of at most {limits.MODES} rows.")
 
 
-def bind_params(params: Params | None) -> dict[str, Value]:
+def param_name(key: Any) -> str:
+    """The name that a key of `params` binds. The key may be a SymPy Symbol or a Qiskit Parameter."""
+    return plain_name(re.sub(r"\[(\d+)\]$", r"\1", str(key)[:100]))
+
+
+def bind_params(params: Params | None, stored: bool = False) -> dict[str, Value]:
     """Evaluate the values of `--set`, in order, so that a later one may use an earlier one."""
     bound: dict[str, Value] = {}
     if len(params or {}) > limits.NULLIFIERS:
         raise AqecError(f"More than {limits.NULLIFIERS} names are bound. Write the values into the expression.")
     for given, value in (params or {}).items():
-        name = plain_name(str(given)[:100])
+        name = param_name(given)
         if not re.fullmatch(r"[A-Za-z]\w*", name):
             raise AqecError(f"{brief(given)} is not a name. Write --set alpha=3.")
-        if operator_parts(name) or name in ("i", "pi") or name.lower() in (*FUNCTIONS, *PRESETS):
+        if operator_parts(name) or name in ("i", "pi") or name.lower() in (*RESERVED_FUNCTIONS, *PRESETS):
             raise AqecError(f"{name} already means something in an expression. Choose another name for it.")
         try:
-            bound[name] = _value(value, bound)
+            bound[name] = _value(value, bound, stored)
         except (AqecError, OverflowError) as error:
             raise AqecError(f"In the value of {name}: {error}") from None
     return bound
@@ -57,6 +72,8 @@ def stored_value(value: Value) -> Any:
     """A parameter as JSON holds it, exactly."""
     if isinstance(value, list):
         return [stored_value(entry) for entry in value]
+    if isinstance(value, Level):
+        return Decibels(value.constant.real)
     return value.text() if value.degree or value.constant.imag else value.constant.real
 
 
@@ -65,6 +82,7 @@ class Nullifiers:
     """The nullifiers of a program. `texts` and `params` rebuild the rest.
 
     `preset` is set if they are exactly one preset's. A GKP code has a preset and no `operators`.
+    `texts` are as a file holds them, and are read back by `read_stored`.
     """
 
     texts: tuple[str, ...]
@@ -91,6 +109,8 @@ class Nullifiers:
         lines = [f"δ{i if several else ''} = {operator}" for i, operator in enumerate(self.operators[:most])]
         if len(self.operators) > most:
             lines.append(f"and {len(self.operators) - most} more")
+        if self.gkp:
+            lines.append(f"Δ = {self.gkp['delta']:.6g}, which is {decibel_text(-math.log(self.gkp['delta']))}")
         return [str(self.preset), *lines] if self.preset else lines
 
     def __str__(self) -> str:
@@ -110,42 +130,122 @@ def _checked(operator: Value, text: str) -> Polynomial:
     return operator
 
 
+def nullifier_items(given: Any, bound: Collection[str]) -> list[str | Polynomial]:
+    """Each nullifier as text or as a polynomial."""
+    if is_sympy_matrix(given) and min(given.shape, default=0) == 1:
+        given = list(given)
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    if not 0 < len(items) <= limits.NULLIFIERS:
+        raise AqecError(f"Give from 1 to {limits.NULLIFIERS} nullifiers, such as 'a^2 - 9', not {len(items)}.")
+    items = plain_values(items, bound)
+    for item in items:
+        if not isinstance(item, str | Polynomial):
+            raise AqecError(
+                f"A nullifier is text such as 'a^2 - 9', a Polynomial or a SymPy expression, not {brief(item)}."
+            )
+    return [item.strip() if isinstance(item, str) else item for item in items]
+
+
+def typed_params(params: Params | None, values: Params) -> dict[str, Any]:
+    """`params` as plain data. An expression stays text, so that it follows the names in it; `values` has the rest."""
+    typed = {}
+    for key, value in (params or {}).items():
+        plain = (
+            value if isinstance(value, numbers.Number) or is_sympy_matrix(value) else plain_values([value], values)[0]
+        )
+        typed[str(key)] = plain if isinstance(plain, str) else values[param_name(key)]
+    return typed
+
+
+def _preset(call: Call, text: str, bound: Mapping[str, Value], free: Collection[str], stored: bool) -> Preset:
+    definition = PRESETS[call.name]
+    if definition.nullifiers is None:
+        raise AqecError(f"{call.name} is a state, not a nullifier. Use it with --initial or --target.")
+    if replaced := {name: bound[name] for name in definition.arguments if name in free}:
+        named = dict(zip(definition.arguments, call.positional, strict=False)) | call.named
+        call = Call(call.name, (), named | replaced)
+    return bind(call, text, bound, as_state=False, stored=stored)
+
+
+def _meaning(text: str, bound: Mapping[str, Value], free: Collection[str], stored: bool) -> Polynomial | Preset:
+    value = evaluate(text, bound, PRESETS, stored)
+    return _preset(value, text, bound, free, stored) if isinstance(value, Call) else _checked(value, text)
+
+
+def may_read_differently(text: str) -> bool:
+    """False only if `text` cannot have one meaning when it is typed and another in a file."""
+    return "[" in text or "gkp" in unicodedata.normalize("NFKD", text).lower()
+
+
+def _text_to_store(text: str, meaning: Polynomial | Preset, bound: Mapping[str, Value]) -> str:
+    """`text` itself if a file gives it this meaning, or else the meaning written out."""
+    try:
+        if _meaning(text, bound, (), stored=True) == meaning:
+            return text
+    except AqecError:
+        pass
+    if isinstance(meaning, Polynomial):
+        return meaning.text()
+    arguments = [f"{name}={stored_value(_value(value, {}))}" for name, value in meaning.arguments]
+    return f"{meaning.name}({', '.join(arguments)})"
+
+
+def _read(given: Any, params: Params | None, free: Params, stored: bool) -> Nullifiers:
+    bound = bind_params({**(params or {}), **free}, stored)
+    items = nullifier_items(given, bound)
+    typed = [item for item in items if isinstance(item, str)]
+    if not stored and len(typed) > 1 and any("[" in text for text in typed):
+        require_one_lettering([tokenise(text, bound, PRESETS) for text in typed])
+    texts, operators, presets = [], [], []
+    for item in items:
+        if isinstance(item, Polynomial):
+            texts.append(item.text())
+            operators.append(_checked(item, texts[-1]))
+            continue
+        meaning = _meaning(item, bound, free, stored)
+        swept = isinstance(meaning, Preset) and any(name in free for name in meaning.values)
+        rewrite = not stored and (swept or may_read_differently(item))
+        texts.append(_text_to_store(item, meaning, bound) if rewrite else item)
+        if isinstance(meaning, Polynomial):
+            operators.append(meaning)
+            continue
+        if meaning.name == "gkp" and len(items) > 1:
+            raise AqecError("gkp has rounds of its own and cannot take turns with other nullifiers. Give it alone.")
+        presets.append(meaning)
+        make = PRESETS[meaning.name].nullifiers
+        assert make is not None  # _preset refuses states
+        operators += make(**meaning.values)
+    values = {name: stored_value(value) for name, value in bound.items()}
+    return Nullifiers(tuple(texts), values, tuple(operators), presets[0] if len(items) == 1 and presets else None)
+
+
 def read_nullifiers(
     given: NullifierLike | Nullifiers, params: Params | None = None, free: Params | None = None
 ) -> Nullifiers:
     """Parse and check nullifiers. `free` replaces parameters and a preset's arguments, for sweeps."""
-    if isinstance(given, Nullifiers):
-        return given
-    items = list(given) if isinstance(given, list | tuple) else [given]
-    if not 0 < len(items) <= limits.NULLIFIERS:
-        raise AqecError(f"Give from 1 to {limits.NULLIFIERS} nullifiers, such as 'a^2 - 9', not {len(items)}.")
-    bound = bind_params({**(params or {}), **(free or {})})
-    texts, operators, presets = [], [], []
-    for item in items:
-        if not isinstance(item, str | Polynomial):
-            raise AqecError(f"A nullifier is text or a Polynomial, not {brief(item)}.")
-        text = item.text() if isinstance(item, Polynomial) else item.strip()
-        value = item if isinstance(item, Polynomial) else evaluate(text, bound, PRESETS)
-        texts.append(text)
-        if not isinstance(value, Call):
-            operators.append(_checked(value, text))
-            continue
-        definition = PRESETS[value.name]
-        if definition.nullifiers is None:
-            raise AqecError(f"{value.name} is a state, not a nullifier. Use it with --initial or --target.")
-        if replaced := {name: bound[name] for name in definition.arguments if name in (free or {})}:
-            named = dict(zip(definition.arguments, value.positional, strict=False)) | value.named
-            value = Call(value.name, (), named | replaced)
-        preset = bind(value, text, bound, as_state=False)
-        if free and replaced:
-            kept = [f"{name}={stored_value(_value(v, {}))}" for name, v in preset.arguments]
-            texts[-1] = f"{preset.name}({', '.join(kept)})"
-        if preset.name == "gkp" and len(items) > 1:
-            raise AqecError("gkp has rounds of its own and cannot take turns with other nullifiers. Give it alone.")
-        presets.append(preset)
-        operators += definition.nullifiers(**preset.values)
-    stored = {name: stored_value(value) for name, value in bound.items()}
-    return Nullifiers(tuple(texts), stored, tuple(operators), presets[0] if len(items) == 1 and presets else None)
+    return given if isinstance(given, Nullifiers) else _read(given, params, free or {}, stored=False)
+
+
+def read_stored(texts: Sequence[str], params: Params | None) -> Nullifiers:
+    """The same for the texts in a file of version 1, in which `a[1]` is a·1 and `gkp(8dB)` has Δ = 0.92."""
+    return _read(texts, params, {}, stored=True)
+
+
+def same_both_ways(read: Callable[[bool], object]) -> bool:
+    """Whether `read(stored)` gives one result for both readings, or refuses both."""
+    results = []
+    for stored in (False, True):
+        try:
+            results.append(read(stored))
+        except AqecError:
+            results.append(None)
+    return results[0] == results[1]
+
+
+def reads_as_stored(text: str, params: Params, free: Params | None = None) -> bool:
+    """Whether a nullifier means the same when typed as in a file."""
+    axes = free or {}
+    return same_both_ways(lambda stored: _meaning(text, bind_params({**params, **axes}, stored), axes, stored))
 
 
 def parse_nullifier(text: str, params: Params | None = None) -> Polynomial:
@@ -158,7 +258,7 @@ def parse_nullifier(text: str, params: Params | None = None) -> Polynomial:
 
 def parse_real(name: str, value: Any, params: Params | None = None) -> float:
     """A real number, given as one or as an expression such as `pi/8`."""
-    if isinstance(value, str):
+    if not isinstance(value, numbers.Number | list | tuple | np.ndarray):
         try:
             parsed = _value(value, bind_params(params))
         except AqecError as error:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import cmath
 import contextlib
 import difflib
+import enum
 import functools
-import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -17,19 +17,24 @@ from lark.exceptions import VisitError
 from lark.lexer import Lexer
 from lark.visitors import Transformer_NonRecursive
 
-from aqec_compiler.frontend.tokens import FUNCTIONS, located, operator_parts, tokenise
+from aqec_compiler.frontend.brackets import join_indices, refuse_unknown_call, require_one_lettering
+from aqec_compiler.frontend.decibels import DECIBEL, Level, as_level
+from aqec_compiler.frontend.tokens import CONSTANTS, FUNCTIONS, RESERVED_FUNCTIONS, located, operator_parts, tokenise
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, brief
 from aqec_passes.polynomial import Polynomial, annihilation, momentum, number, position
 
 Value = Polynomial | list[Any]
 
-CONSTANTS: dict[str, complex] = {"i": 1j, "j": 1j, "pi": math.pi, "e": math.e}
-DECIBEL = math.log(10) / 20
-
 _OPERATORS = {"a": annihilation, "x": position, "p": momentum, "n": number}
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
-    name: complex.conjugate if name == "conj" else getattr(cmath, "log" if name == "ln" else name) for name in FUNCTIONS
+    **{name: getattr(cmath, name) for name in FUNCTIONS if hasattr(cmath, name)},
+    "ln": cmath.log,
+    "conj": complex.conjugate,
+    "abs": abs,
+    "arg": cmath.phase,
+    "re": lambda z: z.real,
+    "im": lambda z: z.imag,
 }
 
 
@@ -42,6 +47,18 @@ class Call:
     named: dict[str, Value]
 
 
+class _Kind(enum.Enum):
+    """How a node was written, as far as that decides what may stand beside it."""
+
+    PLAIN = enum.auto()
+    NUMBER = enum.auto()
+    GROUP = enum.auto()
+    SIGNED = enum.auto()
+    FUNCTION = enum.auto()  # still waiting for its argument
+    APPLIED = enum.auto()  # cosh(r), or any root
+    BARE = enum.auto()  # cosh r, or a product that ends in it
+
+
 @dataclass(frozen=True)
 class _Node:
     """A value, and the span of text that it came from."""
@@ -49,12 +66,25 @@ class _Node:
     value: Any
     start: int
     end: int
-    kind: str = ""
+    kind: _Kind = _Kind.PLAIN
     split: int = 0
     """In a product written side by side, where its first factor ends."""
     atom: _Node | None = None
     suffixes: tuple[Any, ...] = ()
     """What follows `atom`. These apply after a function, so that cosh(r)^2 is (cosh r)²."""
+    symbol: Token | None = None
+    """The one number, name or operator that the node consists of. An operator may have daggers and powers."""
+    bracket: str = ""
+    """The bracket that opens a group."""
+
+
+@dataclass(frozen=True)
+class _Argument:
+    """One argument of a preset, with its name if it was given one."""
+
+    keyword: str | None
+    value: Value
+    start: int
 
 
 class _ReadyTokens(Lexer):
@@ -78,12 +108,20 @@ def _end(item: Any) -> int:
     return (item.end_pos or 0) if isinstance(item, Token) else item.end
 
 
+def _negated(value: Polynomial) -> Polynomial:
+    return as_level(-value) if isinstance(value, Level) else -value
+
+
+def _quotient(top: Polynomial, bottom: Polynomial) -> Polynomial:
+    return as_level(top / bottom) if isinstance(top, Level) and not isinstance(bottom, Level) else top / bottom
+
+
 class _Evaluate(Transformer_NonRecursive[Token, Any]):
     """One method for each rule of the grammar."""
 
-    def __init__(self, text: str, params: Mapping[str, Value], presets: Collection[str]):
+    def __init__(self, text: str, params: Mapping[str, Value], presets: Collection[str], stored: bool):
         super().__init__(visit_tokens=False)
-        self.text, self.params, self.presets = text, params, presets
+        self.text, self.params, self.presets, self.stored = text, params, presets, stored
         self.work = 0
 
     @contextlib.contextmanager
@@ -116,7 +154,8 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
 
     def _times(self, left: Polynomial, right: Polynomial) -> Polynomial:
         self._spend(left.product_cost(right))
-        return left * right
+        one_level = isinstance(left, Level) != isinstance(right, Level)
+        return as_level(left * right) if one_level else left * right
 
     def _name(self, token: Token) -> Value:
         if token in self.params:
@@ -124,7 +163,7 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
         if token in CONSTANTS:
             return Polynomial(CONSTANTS[token])
         name = token.value[:40]
-        close = difflib.get_close_matches(name.lower(), [*self.presets, *FUNCTIONS, *self.params], 1, 0.65)
+        close = difflib.get_close_matches(name.lower(), [*self.presets, *RESERVED_FUNCTIONS, *self.params], 1, 0.65)
         guess = f" Or did you mean {close[0]}?" if close else ""
         raise AqecError(f"The name {name} has no value. Add --set {name}=VALUE (in Python, params=).{guess}")
 
@@ -132,18 +171,25 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
         head, start, end = items[0], _start(items[0]), _end(items[-1])
         if head.type == "OPEN":
             inner = items[1:-1:2]
-            return _Node(inner[0].value if len(inner) == 1 else [node.value for node in inner], start, end, "group")
+            if len(inner) > 1:
+                return _Node([node.value for node in inner], start, end, _Kind.GROUP, bracket=head.value)
+            return _Node(inner[0].value, start, end, _Kind.GROUP, symbol=inner[0].symbol, bracket=head.value)
+        if head.type == "ROOT":
+            degree, radicand = self._number(items[1], "A root's index"), self._number(items[2], "A root's argument")
+            with self._at(head):
+                return _Node(Polynomial(radicand ** (1 / degree)), start, end)
         operands = [self._operand(node) for node in items[1:]]
         with self._at(head):
             if head.type == "FRAC":
                 self._spend(len(operands[0].terms))
-                return _Node(operands[0] / operands[1], start, end)
+                return _Node(_quotient(operands[0], operands[1]), start, end)
             if head.type == "NUMBER":
-                return _Node(Polynomial(complex(head.replace("−", "-"))), start, end, "number")
-            if parts := operator_parts(head) if head.type == "OPERATOR" else None:
-                operator = _OPERATORS[parts[0]](parts[2])
-                return _Node(operator.dag() if parts[1] else operator, start, end)
-            return _Node(self._name(head), start, end)
+                return _Node(Polynomial(complex(head.replace("−", "-"))), start, end, _Kind.NUMBER, symbol=head)
+            if head.type == "OPERATOR" and (parts := operator_parts(head)):
+                letter, dagger, mode = parts
+                operator = _OPERATORS[letter](mode)
+                return _Node(operator.dag() if dagger else operator, start, end, symbol=head)
+            return _Node(self._name(head), start, end, symbol=head)
 
     def _raised(self, base: Polynomial, exponent: _Node) -> Polynomial:
         power = self._number(exponent, "An exponent")
@@ -161,7 +207,7 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
         steps: list[Any] = []
         for suffix in reversed(suffixes):  # 2^3^2 is 2^(3^2)
             if isinstance(suffix, _Node) and steps and isinstance(steps[-1], _Node):
-                if suffix.kind == "signed":
+                if suffix.kind == _Kind.SIGNED:
                     raise located(self.text, suffix.start, "This tower of powers is ambiguous. Add brackets.")
                 steps[-1] = replace(suffix, value=self._raised(self._operand(suffix), steps[-1]))
             else:
@@ -175,75 +221,116 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
                     self._spend(len(value.terms))
                 value = value.dag()
             else:
-                value = Polynomial(self._number(replace(atom, value=value), "A level in dB") * DECIBEL)
-        return _Node(value, atom.start, _end(suffixes[-1]), atom.kind)
+                value = as_level(Polynomial(self._number(replace(atom, value=value), "A level in dB") * DECIBEL))
+        return _Node(value, atom.start, _end(suffixes[-1]), atom.kind, symbol=atom.symbol if value.degree else None)
 
     def power(self, items: list[Any]) -> _Node:
         suffixes = tuple(item for item in items[1:] if not (isinstance(item, Token) and item.type == "CARET"))
         return _Node(None, items[0].start, _end(items[-1]), items[0].kind, atom=items[0], suffixes=suffixes)
 
     def function(self, items: list[Any]) -> _Node:
-        return _Node(items[0].value, _start(items[0]), _end(items[-1]), "function", suffixes=tuple(items[2:]))
+        return _Node(items[0].value, _start(items[0]), _end(items[-1]), _Kind.FUNCTION, suffixes=tuple(items[2:]))
 
     def _resolved(self, node: _Node) -> _Node:
         return node if node.atom is None else self._with_suffixes(node.atom, node.suffixes)
+
+    def _bare_argument(self, function: _Node, argument: _Node, following: list[_Node]) -> _Node:
+        """The argument of a function without brackets. It takes in the `r` of `cosh 2r`."""
+        while following and following[-1].kind in (_Kind.PLAIN, _Kind.NUMBER):
+            extra = self._resolved(following[-1])
+            if self._operand(extra).degree:
+                break
+            following.pop()
+            if argument.kind != _Kind.NUMBER or extra.kind == _Kind.NUMBER or function.value == "sqrt":
+                head, inside, more = (self.text[node.start : node.end] for node in (function, argument, extra))
+                raise self._ambiguous(function.start, extra.end, f"{head}({inside})*{more}", f"{head}({inside}*{more})")
+            with self._at(extra):
+                argument = _Node(argument.value * extra.value, argument.start, extra.end)
+        return argument
+
+    def _function_value(self, function: _Node, argument: _Node) -> _Node:
+        if function.value == "matrix":
+            return _Node(argument.value, function.start, argument.end)
+        if function.value == "dagger":
+            with self._at(function):
+                self._spend(len(self._operand(argument).terms))
+            return _Node(argument.value.dag(), function.start, argument.end, symbol=argument.symbol)
+        if function.value == "conj" and self._operand(argument).degree:
+            raise located(self.text, argument.start, "Only a number has a conjugate. For an operator, write a†.")
+        value = self._number(argument, f"The argument of {function.value}")
+        with self._at(function):
+            return _Node(Polynomial(_FUNCTIONS[function.value](value)), function.start, argument.end)
 
     def _applied(self, function: _Node, following: list[_Node]) -> _Node:
         """Apply a function to what follows it, which is given last first and is taken off the list."""
         if not following:
             raise located(self.text, function.start, f"{function.value} needs an argument: {function.value}(0.5).")
-        argument, after, kind = following.pop(), function.suffixes, "bare function"
-        if any(self._number(exponent, "An exponent").real < 0 for exponent in after):
-            raise located(self.text, function.start, "There are no inverse functions. For a reciprocal, write 1/.")
-        if argument.atom is not None and argument.kind == "group":
-            argument, after, kind = argument.atom, after + argument.suffixes, ""
+        if any(self._number(exponent, "An exponent").real < 0 for exponent in function.suffixes):
+            raise located(self.text, function.start, "For an inverse function write asinh or the like, or else 1/.")
+        argument, suffixes = following.pop(), function.suffixes
+        if argument.atom is not None and argument.kind == _Kind.GROUP:
+            argument, suffixes, kind = argument.atom, suffixes + argument.suffixes, _Kind.APPLIED
         else:
-            argument = self._resolved(argument)
-            while (
-                following
-                and following[-1].kind in ("", "number")
-                and not self._operand(self._resolved(following[-1])).degree
-            ):
-                extra = self._resolved(following.pop())
-                head, inside = self.text[function.start : function.end], self.text[argument.start : argument.end]
-                more = self.text[extra.start : extra.end]
-                if argument.kind != "number" or extra.kind == "number" or function.value == "sqrt":
-                    raise self._ambiguous(
-                        function.start, extra.end, f"{head}({inside})*{more}", f"{head}({inside}*{more})"
-                    )
-                with self._at(extra):  # cosh 2r
-                    argument = _Node(argument.value * extra.value, argument.start, extra.end)
-        value = self._number(argument, f"The argument of {function.value}")
-        with self._at(function):
-            result = _Node(Polynomial(_FUNCTIONS[function.value](value)), function.start, argument.end)
-        for suffix in after:
+            argument = self._bare_argument(function, self._resolved(argument), following)
+            kind = _Kind.APPLIED if function.value == "sqrt" else _Kind.BARE
+        result = self._function_value(function, argument)
+        for suffix in suffixes:
             result = self._with_suffixes(result, (suffix,))
-        end = max(result.end, argument.end)
-        return replace(result, end=end, kind="root" if function.value == "sqrt" else kind or "applied")
+        return replace(result, end=max(result.end, argument.end), kind=kind)
+
+    def _refuse_index(self, before: _Node, group: _Node) -> None:
+        """Refuse brackets that may hold an index as well as a factor: `b(0)`, `a[k]`, `a^2[1]`, `alpha[1]`."""
+        if before.symbol is None or not isinstance(group.value, Polynomial) or group.value.degree:
+            return
+        value, lone = group.value.constant, group.symbol
+        whole = not value.imag and value.real.is_integer()
+        counter = lone in ("i", "j") or (lone is not None and whole and value.real >= 0)
+        written, inside = self.text[before.start : before.end], self.text[group.start : group.end]
+        if isinstance(before.value, Polynomial) and before.value.degree:
+            ambiguous = counter or (group.bracket == "[" and whole)
+            mode = int(value.real) if whole and 0 <= value.real < limits.MODES else 1
+            letter = before.symbol[0] if before.symbol.type == "OPERATOR" else "a"
+            index = f"For a mode, put its number in square brackets right after the letter, as in '{letter}[{mode}]'."
+        else:
+            ambiguous = counter and group.bracket == "[" and before.symbol in self.params
+            index = f"For one of several values, give each a name, such as {before.symbol}1."
+        if ambiguous:
+            whole_text = brief(self.text[before.start : group.end])
+            product = brief(f"{written}*{lone or inside}")
+            raise located(
+                self.text, before.start, f"{whole_text} is ambiguous. {index} For a product, write {product}."
+            )
 
     def chain(self, items: list[_Node]) -> _Node:
         following: list[_Node] = []
         for item in reversed(items):
-            following.append(self._applied(item, following) if item.kind == "function" else item)
-        factors = [self._resolved(item) for item in reversed(following)]
+            following.append(self._applied(item, following) if item.kind == _Kind.FUNCTION else item)
+        written = following[::-1]
+        factors = [self._resolved(item) for item in written]
         if len(factors) == 1:
             return factors[0]
+        for before, item in zip(factors, written[1:], strict=False):
+            if item.kind == _Kind.GROUP and item.atom is not None and not self.stored:
+                self._refuse_index(before, item.atom)
         value = self._operand(factors[0])
         for factor in factors[1:]:
-            if factor.kind == "number":
+            if factor.kind == _Kind.NUMBER:
                 raise located(self.text, factor.start, "An operator is missing before this number. Add *, + or ^.")
             operand = self._operand(factor)
             with self._at(factor):
                 value = self._times(value, operand)
-        kind = "bare function" if factors[-1].kind == "bare function" else ""
+        kind = _Kind.BARE if factors[-1].kind == _Kind.BARE else _Kind.PLAIN
         return _Node(value, factors[0].start, factors[-1].end, kind, split=factors[0].end)
 
     def signed(self, items: list[Any]) -> _Node:
-        if len(items) == 1:
-            return items[0]
-        flips = sum(token.type == "MINUS" for token in items[:-1])
-        kind = "bare function" if items[-1].kind == "bare function" else "signed"
-        return replace(items[-1], value=self._operand(items[-1]) * (-1) ** flips, start=_start(items[0]), kind=kind)
+        *signs, node = items
+        if not signs:
+            return node
+        value = self._operand(node)
+        if sum(sign.type == "MINUS" for sign in signs) % 2:
+            value = _negated(value)
+        kind = _Kind.BARE if node.kind == _Kind.BARE else _Kind.SIGNED
+        return replace(node, value=value, start=_start(signs[0]), kind=kind, symbol=None)
 
     def product(self, items: list[Any]) -> _Node:
         value, start = self._operand(items[0]), items[0].start
@@ -253,37 +340,41 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
             if sign.type == "SLASH" and node.split:
                 first, rest = self.text[node.start : node.split], self.text[node.split : node.end].strip()
                 raise self._ambiguous(start, node.end, f"({left}/{first})*{rest}", f"{left}/({first}*{rest})")
-            if sign.type == "SLASH" and before.kind == "bare function":
+            if sign.type == "SLASH" and before.kind == _Kind.BARE:
                 head, _, inside = left.rpartition(" ")
                 raise self._ambiguous(start, node.end, f"({left})/{right}", f"{head}({inside}/{right})")
             with self._at(sign):
                 self._spend(len(value.terms))
-                value = self._times(value, operand) if sign.type == "STAR" else value / operand
+                value = self._times(value, operand) if sign.type == "STAR" else _quotient(value, operand)
         return _Node(value, start, items[-1].end)
 
     def sum(self, items: list[Any]) -> _Node:
         parts = [self._operand(items[0])]
         for sign, node in zip(items[1::2], items[2::2], strict=True):
-            parts.append(-self._operand(node) if sign.type == "MINUS" else self._operand(node))
+            parts.append(_negated(self._operand(node)) if sign.type == "MINUS" else self._operand(node))
         with self._at(items[0]):
             self._spend(sum(len(part.terms) for part in parts))
-            return _Node(Polynomial.sum(parts), items[0].start, items[-1].end)
+            total = Polynomial.sum(parts)
+        if all(isinstance(part, Level) for part in parts):
+            total = as_level(total)
+        return _Node(total, items[0].start, items[-1].end)
 
-    def argument(self, items: list[Any]) -> _Node:
-        return replace(items[-1], start=_start(items[0]), kind=items[0].value if len(items) == 2 else "")
+    def argument(self, items: list[Any]) -> _Argument:
+        keyword = items[0].value.lower() if len(items) == 2 else None
+        return _Argument(keyword, items[-1].value, _start(items[0]))
 
     def call(self, items: list[Any]) -> _Node:
         positional, named = [], {}
-        for node in (item for item in items if isinstance(item, _Node)):
-            if node.kind.lower() in named:
-                raise located(self.text, node.start, f"{node.kind} is given twice. Remove one.")
-            if node.kind:
-                named[node.kind.lower()] = node.value
+        for argument in (item for item in items if isinstance(item, _Argument)):
+            if argument.keyword in named:
+                raise located(self.text, argument.start, f"{argument.keyword} is given twice. Remove one.")
+            if argument.keyword:
+                named[argument.keyword] = argument.value
             elif named:
                 hint = decimal_comma_hint(self.text) or " Name it too."
-                raise located(self.text, node.start, f"An argument without a name follows a named one.{hint}")
+                raise located(self.text, argument.start, f"An argument without a name follows a named one.{hint}")
             else:
-                positional.append(node.value)
+                positional.append(argument.value)
         return _Node(Call(items[0].value, tuple(positional), named), 0, len(self.text))
 
 
@@ -310,18 +401,31 @@ def _syntax_error(text: str, token: Token) -> AqecError:
     return located(text, start, f"Unexpected {brief(text[start : token.end_pos])}.{remedy}")
 
 
-def evaluate(text: str, params: Mapping[str, Value], presets: Collection[str] = ()) -> Value | Call:
-    """The value of an expression, in which `params` are bound and `presets` may be called."""
+def read_tokens(text: str, bound: Collection[str], presets: Collection[str]) -> list[Token]:
+    """The tokens of `text`, with each index joined to its operator or name."""
+    tokens = tokenise(text, bound, presets)
+    require_one_lettering([tokens])
+    return join_indices(text, tokens, bound)
+
+
+def evaluate(
+    text: str, params: Mapping[str, Value], presets: Collection[str] = (), stored: bool = False
+) -> Value | Call:
+    """The value of an expression, in which `params` are bound and `presets` may be called.
+
+    `stored` reads it as files of version 1 mean it, where every bracket is a factor and none holds an index.
+    """
     if not isinstance(text, str):
         raise AqecError(f"Expected an expression as text, such as 'a^2 - 9', not {brief(text)}.")
-    tokens = tokenise(text, params, presets)
+    tokens = tokenise(text, params, presets, stored=True) if stored else read_tokens(text, params, presets)
     if not tokens:
         raise AqecError("The expression is empty. Try 'a^2 - 9' or 'cat(3)'.")
+    refuse_unknown_call(text, tokens, params, presets)
     try:
         parser = _grammar().parse_interactive("")
         for token in tokens:
             parser.feed_token(token)
-        return _Evaluate(text, params, presets).transform(parser.feed_eof()).value
+        return _Evaluate(text, params, presets, stored).transform(parser.feed_eof()).value
     except UnexpectedToken as error:
         if tokens[0].type == "PRESET" and error.token.type in ("PLUS", "MINUS", "STAR", "SLASH"):
             follows_call = sum(

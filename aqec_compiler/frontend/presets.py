@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from aqec_compiler.frontend.decibels import DECIBEL, Level, decibel_text, gkp_delta
 from aqec_compiler.frontend.parser import Call, Value, decimal_comma_hint
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, unknown
@@ -33,6 +34,16 @@ def _whole(least: int, most: int) -> Callable[[str, Value], int]:
     return lambda name, value: limits.whole_number(name, _complex(name, value), least, most)
 
 
+def _envelope(name: str, value: Value) -> float:
+    """GKP's Δ. A level in dB stands for Δ² = 10^(−dB/10)."""
+    if not isinstance(value, Level):
+        return _real(0.01, 1)(name, value)
+    level = value.constant.real
+    if not 0 <= level <= 40 * DECIBEL:
+        raise AqecError(f"{name} must be from 0 dB to 40 dB, where Δ² = 10^(−dB/10), not {decibel_text(level)}.")
+    return gkp_delta(level)
+
+
 def _parity(name: str, value: Value) -> int:
     if value not in (1, -1):
         raise AqecError(f"{name} must be 1 for the even state or -1 for the odd one.")
@@ -55,7 +66,7 @@ _ARGUMENTS: dict[str, Callable[[str, Value], Any]] = {
     "r": _real(-6, 6),
     "eta": _real(-100, 100),
     "xi": _real(-10, 10),
-    "delta": _real(0.01, 1),
+    "delta": _envelope,
     "d": _whole(1, 16),
     "n": _whole(0, limits.CUTOFF - 1),
     "parity": _parity,
@@ -122,18 +133,28 @@ class Preset:
 
     name: str
     arguments: tuple[tuple[str, Any], ...]
+    levels: Mapping[str, float] = field(default_factory=dict, compare=False)
+    """The arguments that were typed in dB, each as the number that its level is."""
 
     @property
     def values(self) -> dict[str, Any]:
         return dict(self.arguments)
 
+    def _shown(self, name: str, value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"{len(value)}×{len(value)}"
+        return decibel_text(self.levels[name]) if name in self.levels else str(Polynomial(value))
+
     def __str__(self) -> str:
-        shown = (f"{k}={f'{len(v)}×{len(v)}' if isinstance(v, tuple) else Polynomial(v)}" for k, v in self.arguments)
+        shown = (f"{name}={self._shown(name, value)}" for name, value in self.arguments)
         return f"{self.name}({', '.join(shown)})" if self.arguments else self.name
 
 
-def bind(call: Call, text: str, params: Mapping[str, Value], as_state: bool) -> Preset:
-    """Match a call's arguments to its definition. One that is left out is looked up in `params`."""
+def bind(call: Call, text: str, params: Mapping[str, Value], as_state: bool, stored: bool = False) -> Preset:
+    """Match a call's arguments to its definition. One that is left out is looked up in `params`.
+
+    `stored` reads them as files of version 1 mean them, where a level in dB is a plain number to gkp too.
+    """
     definition = PRESETS[call.name]
     names = definition.arguments + definition.state_arguments
     usage = f"{call.name}({', '.join(definition.arguments)})"
@@ -151,6 +172,8 @@ def bind(call: Call, text: str, params: Mapping[str, Value], as_state: bool) -> 
             )
         given[name] = value
     given = {name: params[name] for name in definition.arguments if name in params} | given
+    if stored and isinstance(envelope := given.get("delta"), Level):
+        given["delta"] = Polynomial(envelope.constant)
     try:
         values = {**definition.defaults, **{name: _ARGUMENTS[name](name, value) for name, value in given.items()}}
     except AqecError as error:
@@ -160,4 +183,5 @@ def bind(call: Call, text: str, params: Mapping[str, Value], as_state: bool) -> 
     for name in definition.arguments:
         if name not in values:
             raise AqecError(f"{call.name} needs {name}. Write {usage}, or add --set {name}=VALUE.")
-    return Preset(call.name, tuple((name, values[name]) for name in names if name in values))
+    levels = {name: value.constant.real for name, value in given.items() if isinstance(value, Level)}
+    return Preset(call.name, tuple((name, values[name]) for name in names if name in values), levels)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
@@ -11,12 +12,20 @@ from lark import Token
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
 
-FUNCTIONS = ("sqrt", "exp", "log", "ln", "sin", "cos", "sinh", "cosh", "tanh", "conj")
+CONSTANTS: dict[str, complex] = {"i": 1j, "j": 1j, "I": 1j, "pi": math.pi, "e": math.e, "E": math.e}
+RESERVED_FUNCTIONS = ("sqrt", "exp", "log", "ln", "sin", "cos", "sinh", "cosh", "tanh", "conj")
+"""These cannot be bound. Any other function's name gives way to a parameter of that name."""
+FUNCTIONS = (*RESERVED_FUNCTIONS, "tan", "asin", "acos", "atan", "asinh", "acosh", "atanh", "abs", "arg", "re", "im")
+_OTHER_SPELLINGS = {"conjugate": "conj", "overline": "conj"}
+_CALLED = {"dagger": "dagger", "dag": "dagger", "adjoint": "dagger", "raisingop": "dagger", "matrix": "matrix"}
+"""Functions only with a bracket right after them, so that `a dagger a` is never read as a·a†."""
 
 _OPERATOR = re.compile(r"(?:([ab])_?(dagger|dag|d)?|([xqpn]))_?(\d*)|(a)_?(\d+)_?(dagger|dag|d)")
 _DAGGER = r"(?:†|⁺|\\dag(?:ger)?(?![A-Za-z]))"
 _FONT = r"\\(?:hat|widehat|mathrm|mathit|mathbf|text|operatorname)"
 _RULES = {
+    "left_bar": r"\\left\s*\||\\lvert(?![A-Za-z])",
+    "right_bar": r"\\right\s*\||\\rvert(?![A-Za-z])",
     "skip": r"[\s$&~\u200b\ufeff]+|\\[,;:! \\()\[\]]|\\(?:label|begin|end)\{[^{}]*\}"
     r"|\\(?:left|right|[bB]igg?[lr]?|q?quad|nonumber|displaystyle|rm)(?![A-Za-z])",
     "dagger_power": rf"\^\s*\{{\s*{_DAGGER}\s*(?:\\,\s*)?(?P<power>\d+)\s*\}}",
@@ -31,6 +40,7 @@ _RULES = {
     "PLUS": r"\+",
     "MINUS": r"[-−–‐‑]",
     "SLASH": r"[/÷∕⁄]",
+    "braced_letter": r"\{(?P<base>\\?[A-Za-z]+)\}(?=_)",
     "OPEN": r"[(\[{]|\\\{",
     "CLOSE": r"[)\]}]|\\\}",
     "COMMA": r",",
@@ -46,8 +56,9 @@ _LEFT_SIDE = re.compile(
     r"[\s$]*(?:\\\[|\\\(|\\begin\{\w+\*?\})?\s*(?:(?:\\hat\s*\{?\s*)?(?:\\delta|δ|delta\b)[^=]*|&)="
 )
 _REMAINDER = re.compile(r"\+\s{0,9}(?:\\mathcal\s?\{?O\}?|𝒪|O)\s?(?:\\left|\\big)?\([^()]*\)[\s$.,]*$")
+_ROOT_INDEX = re.compile(r"\s*\[")
 _EQUALS = re.compile(r"\s*=")
-_PAIRS = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
+_PAIRS = {"(": ")", "[": "]", "{": "}", "\\{": "\\}", "|": "|"}
 
 
 def located(text: str, position: int, message: str) -> AqecError:
@@ -87,7 +98,7 @@ def _span(text: str) -> tuple[int, int]:
     return left.end() if left else 0, end
 
 
-def _word_tokens(name: str, raised: bool, bound: Collection[str], presets: Collection[str]) -> list[tuple[str, str]]:
+def _word_tokens(name: str, following: str, bound: Collection[str], presets: Collection[str]) -> list[tuple[str, str]]:
     if name in bound:
         return [("NAME", name)]
     if operator_parts(name):
@@ -96,13 +107,17 @@ def _word_tokens(name: str, raised: bool, bound: Collection[str], presets: Colle
         return [("PRESET", name.lower())]
     if name.lower() in FUNCTIONS:
         return [("FUNCTION", name.lower())]
+    if name.lower() in _OTHER_SPELLINGS:
+        return [("FUNCTION", _OTHER_SPELLINGS[name.lower()])]
+    if name.lower() in _CALLED and following == "(":
+        return [("FUNCTION", _CALLED[name.lower()])]
     # `ix` and `xp` are products, and so are `ie^r` and `ae^{iφ}`.
-    if re.fullmatch(r"i?[axp]{1,2}\d{0,3}", name) or (raised and re.fullmatch(r"i?[axp]?e", name)):
+    if re.fullmatch(r"i?[axp]{1,2}\d{0,3}", name) or (following == "^" and re.fullmatch(r"i?[axp]?e", name)):
         return [("NAME" if part in ("i", "e") else "OPERATOR", part) for part in re.findall(r"[a-z]\d*", name)]
     return [("NAME", name)]
 
 
-def _scan(text: str, bound: Collection[str], presets: Collection[str]) -> Iterator[Token]:
+def _scan(text: str, bound: Collection[str], presets: Collection[str], stored: bool) -> Iterator[Token]:
     position, end = _span(text)
     digits_left = 0  # \frac12 takes one digit for each argument
     while position < end:
@@ -127,32 +142,45 @@ def _scan(text: str, bound: Collection[str], presets: Collection[str]) -> Iterat
             found = [("NUMBER", repr(unicodedata.numeric(value)))]
         elif kind == "root":
             found = [("FUNCTION", "sqrt")]
-        elif kind == "word":
-            name = next(match[g] for g in ("braced", "bare", "command", "plain", "letter") if match[g])
+        elif kind == "left_bar":
+            found = [("FUNCTION", "abs"), ("OPEN", "|")]
+        elif kind == "right_bar":
+            found = [("CLOSE", "|")]
+        elif value == "\\sqrt" and _ROOT_INDEX.match(text, stop, end) and not stored:
+            found = [("ROOT", value)]
+        elif kind in ("word", "braced_letter"):
+            name = next(match[g] for g in ("braced", "bare", "command", "plain", "letter", "base") if match[g])
             dagger = _DAGGER_THEN_SUBSCRIPT.match(text, stop, end)
             if subscript := _SUBSCRIPT.match(text, dagger.end() if dagger else stop, end):
                 name, stop = f"{name}_{subscript[subscript.lastindex or 0]}", subscript.end()
             name = plain_name(name)
             if keyword := _EQUALS.match(text, stop, end):
                 found, stop = [("KEYWORD", name)], keyword.end()
+            elif name in ("I", "E") and name not in bound and value != name:
+                raise located(text, position, f"{value} may be an operator. Write 1 for the identity, or i or e.")
             else:
-                found = _word_tokens(name, text.startswith("^", stop), bound, presets)
-                found += [("DAGGER", "†")] * bool(dagger and subscript)
-        if found:
-            digits_left = 2 if kind == "FRAC" else digits_left - 1 if digits_left and kind == "NUMBER" else 0
+                found = _word_tokens(name, text[stop : stop + 1], bound, presets)
+                if dagger and subscript:
+                    found.append(("DAGGER", "†"))
+        if kind == "FRAC":
+            digits_left = 2
+        elif kind == "NUMBER":
+            digits_left = max(0, digits_left - 1)
+        elif found:
+            digits_left = 0
         for token_type, token_value in found:
             yield Token(token_type, token_value, start_pos=position, end_pos=stop)
         position = stop
 
 
-def tokenise(text: str, bound: Collection[str], presets: Collection[str]) -> list[Token]:
-    """The tokens of `text`, with its length, nesting and brackets checked."""
+def tokenise(text: str, bound: Collection[str], presets: Collection[str], stored: bool = False) -> list[Token]:
+    """The tokens of `text`, with its length, nesting and brackets checked. `stored` is as in `evaluate`."""
     if len(text) > limits.EXPRESSION_LENGTH:
         raise AqecError(
             f"The expression has {len(text):,} characters, and the limit is {limits.EXPRESSION_LENGTH:,}. "
             "Build it in Python by operator arithmetic."
         )
-    tokens = list(_scan(text, bound, presets))
+    tokens = list(_scan(text, bound, presets, stored))
     opened: list[Token] = []
     for token in tokens:
         if token.type == "OPEN":

@@ -41,7 +41,7 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     """`value` as an int, if it is a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float_of(value) <= most:
         raise AqecError(f"{name} must be a whole number from {least:,} to {most:,}, not {brief(value)}.")
-    if float(value) != math.floor(value):
+    if not float(value).is_integer():
         raise AqecError(f"{name} must be a whole number, not {brief(value)}.")
     return int(float(value))
 
