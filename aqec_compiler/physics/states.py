@@ -1,9 +1,9 @@
-"""A STATE as users give it: a preset, `fock(n)`, a `.npy` file or an array."""
+"""A STATE as users give it: a preset, `fock(n)`, a file, an array or another library's state."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
-import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,16 +13,15 @@ import numpy as np
 
 from aqec_compiler.frontend.nullifiers import Params, bind_params
 from aqec_compiler.frontend.parser import Call, evaluate
-from aqec_compiler.frontend.presets import PRESETS, bind
-from aqec_compiler.physics.fock_space import Array, cutoff_of, resized
+from aqec_compiler.frontend.presets import PRESETS, Preset, bind
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.physics.state_arrays import checked_amplitudes, is_library_state, is_sparse, unpacked
+from aqec_compiler.physics.state_files import Dims, load_state
 from aqec_compiler.physics.wavefunctions import preset_modes, preset_state
-from aqec_passes import limits
 from aqec_passes.errors import AqecError, brief
 
 StateLike = Any
 """Text, a path, an array, a QuTiP or Qiskit state, or a list of one STATE for each mode."""
-
-_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,8 @@ class State:
     columns: Callable[[int], Array]
     own_cutoff: int | None = None
     """Set for a state that came as an array."""
+    amplitudes: Array | None = None
+    """F[n0, n1, …, k], if all of the state came as one array. Its modes may have unequal dimensions."""
 
     def density_matrix(self, cutoff: int) -> tuple[Array, float]:
         """The normalised state at this cutoff, and the population that did not fit."""
@@ -48,58 +49,21 @@ def vacuum(modes: int) -> State:
     return State("vacuum", lambda cutoff: np.eye(cutoff**modes, 1, dtype=complex))
 
 
-def _load_array(path: str) -> Array:
-    try:
-        with open(path, "rb") as file:
-            np.lib.format.read_magic(file)
-        # Mapped, so that a header that claims a huge shape costs no memory.
-        with np.errstate(all="ignore"):
-            return np.load(path, mmap_mode="r", allow_pickle=False)
-    except OSError as error:
-        raise AqecError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except Exception as error:  # NumPy's header parser passes on whatever Python's own tokenizer raises
-        raise AqecError(
-            f"{path} is not a plain NumPy array ({brief(str(error), 90)}). Pickled data is never loaded. "
-            "Save a ket or a density matrix with numpy.save."
-        ) from None
+def _fitted(amplitudes: Array, dims: Dims) -> Array:
+    """F[n0, n1, …, k], cut off or padded with zeros in each mode."""
+    shared = tuple(slice(min(old, new)) for old, new in zip(amplitudes.shape[:-1], dims, strict=True))
+    result = np.zeros((*dims, amplitudes.shape[-1]), complex)
+    result[shared] = amplitudes[shared]
+    return result
 
 
-def _columns_of(array: Array, name: str, modes: int) -> Array:
-    if array.dtype.kind not in "iufc":
-        raise AqecError(f"{name} holds {array.dtype} values, not numbers. Give a ket or a density matrix.")
-    is_ket = array.ndim == 1 or (array.ndim == 2 and array.shape[1] == 1)
-    if not array.size or not (is_ket or (array.ndim == 2 and array.shape[0] == array.shape[1])):
-        raise AqecError(f"{name} has shape {array.shape}. A ket has shape (N,) and a density matrix (N, N).")
-    size = len(array)
-    if cutoff_of(size, modes) ** modes != size:
-        raise AqecError(
-            f"{name} has dimension {size}. For {modes} modes it must be cutoff^{modes}, ordered as numpy.kron."
-        )
-    if size > (2**20 if is_ket else limits.CUTOFF):
-        raise AqecError(f"{name} has dimension {size:,}, too large to simulate. Save it at a smaller cutoff.")
-    values = np.array(array, complex)
-    if not (abs(values) < 1e100).all():
-        raise AqecError(f"{name} holds NaN or infinity, so it is not a state. Check how it was made.")
-    norm = float(np.vdot(values, values).real if is_ket else values.trace().real)
-    if abs(norm - 1) > 100 * _SLACK:
-        what = "norm²" if is_ket else "trace"
-        raise AqecError(f"{name} is not a state: its {what} is {norm:.6g}, not 1. Normalise it.")
-    if is_ket:
-        return values.reshape(size, 1) / math.sqrt(norm)
-    if abs(values - values.conj().T).max() > _SLACK:
-        raise AqecError(f"{name} is not a state: the matrix is not Hermitian. Give a ket or a density matrix.")
-    try:  # far quicker than the eigenvalues, so that a large matrix that is no state is refused promptly
-        np.linalg.cholesky(values + _SLACK * np.eye(size))
-    except np.linalg.LinAlgError:
-        raise AqecError(f"{name} is not a state: it has a negative eigenvalue. Give a density matrix.") from None
-    weights, vectors = np.linalg.eigh(values / norm)
-    occupied = values.diagonal()[:, None] != 0  # empty levels stay exactly empty, so a definite parity is kept
-    return (occupied * vectors * np.sqrt(weights.clip(0)))[:, weights > 1e-14]
+def _from_array(array: Any, dims: Dims | None, modes: int, name: str) -> State:
+    amplitudes = checked_amplitudes(array, dims, modes, name)
 
+    def columns(cutoff: int) -> Array:
+        return _fitted(amplitudes, (cutoff,) * modes).reshape(cutoff**modes, -1)
 
-def _from_array(array: Array, name: str, modes: int) -> State:
-    columns = _columns_of(array, name, modes)
-    return State(name, lambda cutoff: resized(columns, cutoff, modes), cutoff_of(len(columns), modes))
+    return State(name, columns, max(amplitudes.shape[:-1]), amplitudes)
 
 
 def _product(parts: Sequence[StateLike], modes: int, params: Params | None) -> State:
@@ -112,6 +76,20 @@ def _product(parts: Sequence[StateLike], modes: int, params: Params | None) -> S
     return State(name, lambda cutoff: functools.reduce(np.kron, [state.columns(cutoff) for state in states]), own)
 
 
+def _from_list(parts: Sequence[StateLike], modes: int, params: Params | None) -> State:
+    """One state for each mode, or else the entries of one array. No list of numbers is a state both ways."""
+    if any(isinstance(part, str | os.PathLike | State) or is_library_state(part) or is_sparse(part) for part in parts):
+        return _product(parts, modes, params)
+    if len(parts) != modes or not all(hasattr(part, "__len__") for part in parts):
+        return _from_array(*unpacked(parts, modes), modes, "the given array")
+    try:
+        return _product(parts, modes, params)
+    except AqecError:
+        with contextlib.suppress(AqecError):
+            return _from_array(*unpacked(parts, modes), modes, "the given array")
+        raise
+
+
 def portable_state(given: StateLike, modes: int, params: Params | None) -> StateLike:
     """A checked STATE that can be hashed and sent to another machine: text if it names no file, or else an array."""
     if given is None:
@@ -119,8 +97,26 @@ def portable_state(given: StateLike, modes: int, params: Params | None) -> State
     state = read_state(given, modes, params)
     if state.own_cutoff is None:
         return given if isinstance(given, str) else ";".join(given)
-    columns = state.columns(state.own_cutoff)
-    return columns[:, 0] if columns.shape[1] == 1 else columns @ columns.conj().T
+    if state.amplitudes is None or len(set(state.amplitudes.shape[:-1])) == 1:
+        dims, columns = (state.own_cutoff,) * modes, state.columns(state.own_cutoff)
+    else:
+        dims = tuple(max(2, levels) for levels in state.amplitudes.shape[:-1])  # an axis of 1 would make a column
+        columns = _fitted(state.amplitudes, dims).reshape(-1, state.amplitudes.shape[-1])
+    # No shape that is returned can be read in two ways.
+    if columns.shape[1] > 1:
+        return (columns @ columns.conj().T).reshape(dims * 2)
+    return columns[:, 0] if len(set(dims)) == 1 else columns.reshape(dims)
+
+
+def named_state(text: str, params: Params | None, stored: bool = False) -> Preset:
+    """The preset that `text` calls. `stored` gives it the meaning that it has in files of version 1."""
+    bound = bind_params(params, stored)
+    call = evaluate(text, bound, PRESETS, stored)
+    if not isinstance(call, Call):
+        raise AqecError(
+            f"{brief(text)} is not a state. Give a preset such as 'cat(3, parity=-1)', 'fock(2)' or a .npy file."
+        )
+    return bind(call, text, bound, as_state=True, stored=stored)
 
 
 def read_state(given: StateLike, modes: int, params: Params | None = None) -> State:
@@ -131,22 +127,12 @@ def read_state(given: StateLike, modes: int, params: Params | None = None) -> St
         return _product(given.split(";"), modes, params)
     if isinstance(given, os.PathLike) or (isinstance(given, str) and given.strip().lower().endswith((".npy", ".npz"))):
         path = os.fspath(given).strip()
-        return _from_array(_load_array(path), path, modes)
-    if isinstance(given, list | tuple) and any(isinstance(part, str) for part in given):
-        return _product(given, modes, params)
+        return _from_array(*load_state(path), modes, path)
+    if isinstance(given, list | tuple):
+        return _from_list(given, modes, params)
     if not isinstance(given, str):
-        try:
-            array = np.asarray(given.full() if hasattr(given, "full") else given)
-        except ValueError:
-            raise AqecError(f"{brief(given)} is not an array. Give a ket or a density matrix.") from None
-        return _from_array(array, "the given array", modes)
-    bound = bind_params(params)
-    call = evaluate(given, bound, PRESETS)
-    if not isinstance(call, Call):
-        raise AqecError(
-            f"{brief(given)} is not a state. Give a preset such as 'cat(3, parity=-1)', 'fock(2)' or a .npy file."
-        )
-    preset = bind(call, given, bound, as_state=True)
+        return _from_array(*unpacked(given, modes), modes, "the given array")
+    preset = named_state(given, params)
     if preset.name == "vacuum":
         return vacuum(modes)
     if preset_modes(preset) != modes:

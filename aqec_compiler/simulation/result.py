@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from aqec_compiler.export.result_text import result_listing, result_to_dict
 from aqec_compiler.ir.result import ResultData
+from aqec_compiler.physics.state_files import write_state
 from aqec_compiler.program.program import Program
 from aqec_compiler.support.output import file_format, replacing
 from aqec_passes.text_file import PathLike
@@ -45,7 +44,7 @@ class Result(ResultData):
         """Write the final density matrix to a `.npy` file."""
         file_format(path, ["npy"])
         with replacing(path) as file:
-            np.save(file, self.state)
+            write_state(file, self.state, (self.cutoff,) * self.program.modes)
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """The Wigner function beside the target's, the fidelity by round and the photon distribution."""
