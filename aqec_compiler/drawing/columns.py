@@ -49,7 +49,12 @@ def angle_text(angle: float) -> str:
     if not fraction or abs(fraction * math.pi - angle) > 1e-9:
         return number_text(angle if abs(angle) > 1e-12 else 0)
     top = {1: "", -1: "−"}.get(fraction.numerator, number_text(fraction.numerator))
-    return f"{top}π" + f"/{fraction.denominator}" * (fraction.denominator > 1)
+    return f"{top}π/{fraction.denominator}" if fraction.denominator > 1 else f"{top}π"
+
+
+def _mode_boxes(modes: Sequence[int], name: str, detail: str, style: str) -> Column:
+    """One box on each mode. Only the first shows the numbers."""
+    return tuple(Box(1 + mode, name, "" if index else detail, style) for index, mode in enumerate(modes))
 
 
 def _gate_column(op: Operation, modes: int) -> Column:
@@ -66,17 +71,19 @@ def _gate_column(op: Operation, modes: int) -> Column:
         )
     style = "conditional" if kind.conditional else "oscillator"
     detail = f"{number_text(op.params[0])}, {angle_text(op.params[1])}" if kind.winding else angle_text(op.params[0])
-    boxes = [Box(0, "Z", "echo" * kind.echoed, style)] * kind.conditional
-    return (*boxes, *(Box(1 + mode, kind.symbol, detail * (i == 0), style) for i, mode in enumerate(op.modes)))
+    boxes = _mode_boxes(op.modes, kind.symbol, detail, style)
+    return (Box(0, "Z", "echo" if kind.echoed else "", style), *boxes) if kind.conditional else boxes
 
 
 def _factor_column(factor: FactorLabel, program: ProgramData) -> Column:
     operators = program.nullifiers.operators if program.nullifiers else ()
     modes = operators[factor.nullifier].support if factor.nullifier < len(operators) else range(program.modes)
-    name = {"X": "A", "Y": "B"}[factor.axis] + f"[δ{factor.nullifier}]" * (len(operators) != 1)
-    detail = number_text(factor.step) + f", θ={angle_text(factor.phase)}" * bool(factor.phase)
-    boxes = (Box(1 + mode, name, detail * (i == 0), "conditional") for i, mode in enumerate(modes))
-    return (Box(0, factor.axis, "", "conditional"), *boxes)
+    name, detail = {"X": "A", "Y": "B"}[factor.axis], number_text(factor.step)
+    if len(operators) != 1:
+        name += f"[δ{factor.nullifier}]"
+    if factor.phase:
+        detail += f", θ={angle_text(factor.phase)}"
+    return (Box(0, factor.axis, "", "conditional"), *_mode_boxes(modes, name, detail, "conditional"))
 
 
 def block_columns(program: ProgramData, level: str) -> list[Group]:
@@ -96,7 +103,7 @@ def block_columns(program: ProgramData, level: str) -> list[Group]:
                 ops = ops[-1:]
             columns += [_gate_column(op, program.modes) for op in ops]
         if columns:
-            groups.append(Group(columns, f"× {block.repeat:,}" * (block.repeat != 1)))
+            groups.append(Group(columns, "" if block.repeat == 1 else f"× {block.repeat:,}"))
     if sum(len(group.columns) for group in groups) > limits.DRAWN_OPERATIONS:
         raise AqecError(
             f"The diagram would have more than {limits.DRAWN_OPERATIONS} columns. "
@@ -124,6 +131,8 @@ def folded(groups: Sequence[Group], width_of: Callable[[Column], float], most: f
             used += width_of(column)
         for index, (row, part) in enumerate(parts):
             # The count stands once, or the parts would read as one loop after another.
-            label = "same loop, continued" if index else caption + ", continues below" * (len(parts) > 1)
-            rows[row].append(Group(part, caption and label))
+            label = caption
+            if caption and len(parts) > 1:
+                label = "same loop, continued" if index else f"{caption}, continues below"
+            rows[row].append(Group(part, label))
     return rows

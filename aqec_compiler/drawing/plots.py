@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aqec_compiler.drawing.scales import LEAST_SPAN, show_resolved
 from aqec_compiler.ir.result import ResultData
 from aqec_compiler.physics.fock_space import Array, reduced
 from aqec_compiler.physics.wigner import wigner
@@ -32,6 +33,10 @@ def _states(result: ResultData, mode: int) -> list[Array]:
     return [reduced(np.outer(s, s.conj()) if s.ndim == 1 else s, index, modes) for s in states]
 
 
+def _title(name: str, result: ResultData, mode: int) -> str:
+    return f"{name}, mode {mode}" if result.program.modes > 1 else name
+
+
 def _occupied(states: list[Array], tail: float) -> int:
     """How many levels hold all but `tail` of each state."""
     return max(int((np.cumsum(rho.diagonal().real[::-1]) > tail).sum()) for rho in states)
@@ -43,27 +48,40 @@ def plot_wigner(result: ResultData, ax: Axes | None = None, *, mode: int = 0, ta
     if target and len(states) < 2:
         raise AqecError("This run has no target to plot. Give one with --target.")
     reach = math.sqrt(2 * _occupied(states, 5e-3)) + 1.5
-    _, values = wigner(states[target], reach, 201 if reach < 9 else 321)
+    _, values = wigner(states[1 if target else 0], reach, 201 if reach < 9 else 321)
     image = axes.imshow(
         values, origin="lower", extent=(-reach, reach) * 2, cmap="RdBu_r", vmin=-1 / math.pi, vmax=1 / math.pi
     )
-    name = ("target" if target else "final state") + f", mode {mode}" * (result.program.modes > 1)
-    axes.set(xlabel="x", ylabel="p", title=name)
+    axes.set(xlabel="x", ylabel="p", title=_title("target" if target else "final state", result, mode))
     axes.figure.colorbar(image, ax=axes, shrink=0.8, label="W(x, p)")
     return axes
 
 
-def plot_rounds(result: ResultData, ax: Axes | None = None) -> Axes:
-    """The fidelity after each round; or, without a target, the leakage or the photon number."""
+def _by_round(axes: Axes, result: ResultData, curves: dict[str, str], quantity: str) -> None:
+    """`curves` gives each figure's label."""
     from matplotlib.ticker import MaxNLocator
 
-    axes = _axes(ax)
-    name = next(name for name in ("fidelity", "leakage", "mean_photons") if name in result.by_round)
-    axes.plot(result.by_round[name], marker="." if len(result.by_round[name]) <= 60 else "")
-    axes.set(xlabel="round", ylabel=name.replace("_", " "), title=f"{name.replace('_', ' ')} by round")
+    for name, text in curves.items():
+        axes.plot(result.by_round[name], marker="." if len(result.by_round[name]) <= 60 else "", label=text)
+    axes.set(xlabel="round", ylabel=quantity, title=f"{quantity} by round")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.grid(alpha=0.3)
+    show_resolved(axes, min(result.tolerance, LEAST_SPAN))
+
+
+def plot_rounds(result: ResultData, ax: Axes | None = None) -> Axes:
+    """The fidelity after each round; or, without a target, the leakage or the photon number."""
+    axes = _axes(ax)
+    name = next(name for name in ("fidelity", "leakage", "mean_photons") if name in result.by_round)
+    quantity = name.replace("_", " ")
+    _by_round(axes, result, {name: quantity}, quantity)
     return axes
+
+
+def _plot_stabilisers(result: ResultData, axes: Axes) -> None:
+    _by_round(axes, result, {"stabiliser_x": "⟨exp(ilx)⟩", "stabiliser_p": "⟨exp(−ilp)⟩"}, "stabilisers")
+    axes.set_ylim(min(axes.get_ylim()[0], -0.05), 1.05)
+    axes.legend(frameon=False)
 
 
 def plot_photons(result: ResultData, ax: Axes | None = None, *, mode: int = 0) -> Axes:
@@ -78,7 +96,7 @@ def plot_photons(result: ResultData, ax: Axes | None = None, *, mode: int = 0) -
     axes.set(
         xlabel="photons",
         ylabel="probability",
-        title="photon distribution" + f", mode {mode}" * (result.program.modes > 1),
+        title=_title("photon distribution", result, mode),
     )
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.legend(frameon=False)
@@ -91,11 +109,13 @@ def plot_result(result: ResultData) -> Figure:
 
     figure, axes = grid_figure(2, 2, 9.5, 7.6)
     plot_wigner(result, axes[0, 0])
-    if result.target_state is None:
+    if result.target_state is not None:
+        plot_wigner(result, axes[0, 1], target=True)
+    elif "stabiliser_x" in result.by_round:
+        _plot_stabilisers(result, axes[0, 1])
+    else:
         axes[0, 1].set_axis_off()
         axes[0, 1].text(0.5, 0.5, "no single target state", ha="center", color="0.4")
-    else:
-        plot_wigner(result, axes[0, 1], target=True)
     plot_rounds(result, axes[1, 0])
     plot_photons(result, axes[1, 1])
     doubt = "" if result.converged else f"\nNOT CONVERGED at cutoff {result.cutoff}"

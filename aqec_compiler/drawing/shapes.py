@@ -71,7 +71,7 @@ def _add_column(shapes: Shapes, column: Column, x: float, wire_y: Sequence[float
     for box in column:
         y, width, height = wire_y[box.wire], _box_width(box), _HEIGHT if box.detail else 17
         shapes.rectangles.append(Rectangle(x - width / 2, y - height / 2, width, height, box.style))
-        shapes.texts.append(Text(x, y - 4.5 * bool(box.detail), box.name, _NAME))
+        shapes.texts.append(Text(x, y - 4.5 if box.detail else y, box.name, _NAME))
         if box.detail:
             shapes.texts.append(Text(x, y + 6.5, box.detail, _DETAIL))
 
@@ -82,8 +82,9 @@ def lay_out(groups: Sequence[Group], wires: Sequence[str], title: Sequence[str])
     shapes.width = max(_text_width(line, 8) for line in title) + 8
     margin, top = max(_text_width(name, 8) for name in wires) + 10, 12.0 * len(title) + 6
     for row in folded(groups, _column_width, _PAGE - margin):
-        top += 14 * any(group.caption for group in row)
-        wire_y = [top + 20 + _PITCH * wire + 4 * bool(wire) for wire in range(len(wires))]
+        if any(group.caption for group in row):
+            top += 14
+        wire_y = [top + 20, *(top + 24 + _PITCH * wire for wire in range(1, len(wires)))]
         x = margin + _GAP
         for columns, caption in row:
             span = sum(map(_column_width, columns))
@@ -141,6 +142,7 @@ def render_latex(shapes: Shapes) -> str:
         look = f"fill=aqec{style}" if style else "dashed"
         lines.append(rf"\draw[{look}] ({x:.1f},{y:.1f}) rectangle ++({width:.1f},{height:.1f});")
     for x, y, text, size, left in shapes.texts:
-        options = rf"anchor=base{' west' * left},font=\fontsize{{{size:g}}}{{{size:g}}}\selectfont"
+        anchor = "base west" if left else "base"
+        options = rf"anchor={anchor},font=\fontsize{{{size:g}}}{{{size:g}}}\selectfont"
         lines.append(rf"\node[{options}] at ({x:.1f},{y + 0.33 * size:.1f}) {{{escaped(text)}}};")
     return "\n".join([*lines, r"\end{tikzpicture}", r"\end{document}", ""])

@@ -32,7 +32,7 @@ def _cells(column: Column, wires: int) -> list[str]:
     lines = []
     for wire in range(wires):
         if wire not in boxes:
-            lines += _wire(wire, width, "│" * (min(boxes) < wire < max(boxes)))
+            lines += _wire(wire, width, "│" if min(boxes) < wire < max(boxes) else "")
             continue
         text = _label(boxes[wire]) or " "
         start = (width - 1) // 2 - (len(text) + 1) // 2
@@ -54,7 +54,7 @@ def render_text(groups: Sequence[Group], wires: Sequence[str], title: Sequence[s
         for columns, caption in row:
             cells = [_cells(column, len(wires)) for column in columns]
             span = sum(map(_width, columns))
-            extra = max(0, len(caption) + 4 - span) * bool(caption)
+            extra = max(0, len(caption) + 4 - span) if caption else 0
             cells.append(
                 [line for wire in range(len(wires)) for line in _wire(wire, extra)] if extra else [""] * len(cells[0])
             )

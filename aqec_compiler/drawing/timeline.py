@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -17,17 +16,48 @@ from aqec_passes.errors import AqecError
 from aqec_passes.operations import wires_of
 from aqec_passes.units import format_time
 
+GATE_COLOURS = {
+    # Conditional gates are blue or green.
+    "cv_cd": "#7fb8e6",
+    "cv_cs": "#8fd694",
+    "cv_cr": "#a5ece8",
+    "cv_cbs": "#45b3a5",
+    "cv_ctms": "#cde86b",
+    "cv_ecd": "#c3d4fb",
+    # The oscillators' own gates are yellow, orange or brown.
+    "cv_d": "#fdb45c",
+    "cv_sq": "#ffee70",
+    "cv_r": "#c99a6b",
+    "cv_bs": "#fde0c0",
+    "cv_tms": "#c7b42e",
+    # The ancilla's gates are red or violet.
+    "h": "#f9c6e3",
+    "rx": "#fb7f72",
+    "ry": "#e377c2",
+    "rz": "#a98be0",
+    "x": "#d9534f",
+    "y": "#b85c9e",
+    "z": "#7b74d6",
+    "s": "#dcccf5",
+    "sdg": "#b9a3c4",
+    "sx": "#f5a9a9",
+    "sxdg": "#c98686",
+    "reset": "#b0b0b0",
+    "delay": "#ececec",
+}
+"""The same in every timeline, and light enough to write on."""
+
 _WIDTH = 11.0
 _MOST_BLOCKS = 12
 
 
-def _panel(axes: Axes, block: TimedBlock, channels: list[str], colours: dict[str, object]) -> None:
+def _panel(axes: Axes, block: TimedBlock, channels: list[str]) -> None:
     period = block.period_ns or 1.0
     stacked: Counter[tuple[int, float]] = Counter()
     for wire in range(len(channels)):
         axes.hlines(wire, 0, block.period_ns, color="0.6", linewidth=0.8, linestyle=":", zorder=0)
     for timed in block.ops:
-        colour, name = colours[timed.op.gate], timed.op.gate
+        colour, name = GATE_COLOURS[timed.op.gate], timed.op.gate
         for wire in wires_of(timed.op):
             if timed.duration_ns:
                 axes.barh(wire, timed.duration_ns, 0.4, left=timed.start_ns, color=colour, edgecolor="k", linewidth=0.5)
@@ -58,19 +88,17 @@ def timeline(schedule: ScheduleData) -> Figure:
     blocks, program = schedule.blocks, schedule.program
     if not 0 < len(blocks) <= _MOST_BLOCKS or sum(len(block.ops) for block in blocks) > 4 * limits.DRAWN_OPERATIONS:
         raise AqecError("The schedule is empty or too long for one picture. Write it as .csv or .json.")
-    gates = list(dict.fromkeys(timed.op.gate for block in blocks for timed in block.ops))
-    palette = [*colormaps["Set3"].colors, *colormaps["tab20"].colors]  # type: ignore[attr-defined]
-    colours = dict(zip(gates, palette, strict=False))
+    gates = dict.fromkeys(timed.op.gate for block in blocks for timed in block.ops)
     heights = [(0.85 if block.period_ns else 0.3) * len(schedule.channels) for block in blocks]
     figure, axes = grid_figure(
         len(blocks), 1, _WIDTH, min(80, sum(heights) + 0.8 * len(blocks) + 1), height_ratios=heights
     )
     for index, (block, panel) in enumerate(zip(blocks, axes[:, 0], strict=True)):
-        _panel(panel, block, schedule.channels, colours)
+        _panel(panel, block, schedule.channels)
         panel.set_title(f"block {index}: period {format_time(block.period_ns)}, × {block.repeat:,}", size=9, loc="left")
     marks = {"v": "frame change", "o": "instantaneous"}
     handles = [
-        *(Patch(facecolor=colour, edgecolor="k", linewidth=0.5, label=gate) for gate, colour in colours.items()),
+        *(Patch(facecolor=GATE_COLOURS[gate], edgecolor="k", linewidth=0.5, label=gate) for gate in gates),
         *(
             Line2D([], [], marker=m, linestyle="", color="w", markeredgecolor="k", label=text)
             for m, text in marks.items()

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from aqec_compiler.drawing.figures import grid_figure
+from aqec_compiler.drawing.scales import not_below_zero
 from aqec_compiler.drawing.study_plots import storage_curves
 from aqec_compiler.studies.paper.claims import Rows, where
 
@@ -27,7 +28,8 @@ def _column(rows: Rows, name: str) -> Any:
 
 
 def _legend(figure: Figure, handles: list[Any], rows: Rows) -> Figure:
-    handles = handles + [_DOUBT] * any(not row["converged"] for row in rows)
+    if not all(row["converged"] for row in rows):
+        handles = [*handles, _DOUBT]
     if handles:
         figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     return figure
@@ -39,12 +41,13 @@ def _map(axes: Axes, rows: Rows, axis: str, contours: bool, least: float | None 
     mesh = axes.pcolormesh(x, y, values, shading="nearest", vmin=least, vmax=most)
     if contours:
         theory = _column(rows, "theorem_root_fidelity").reshape(values.shape)
-        for field, style in ((values, "-"), (theory, "--"))[: 1 + (rows[0]["state"] == "cubic")]:
+        fields = {"-": values, "--": theory} if rows[0]["state"] == "cubic" else {"-": values}
+        for style, field in fields.items():
             if field.min() < 0.95 < field.max():
                 axes.contour(x, y, field, [0.95], colors="black", linestyles=style, linewidths=1.3)
     doubtful = where(rows, converged=False)
     axes.plot(_column(doubtful, "rounds"), _column(doubtful, axis), "x", color="red", markersize=3, markeredgewidth=0.7)
-    axes.set(xlabel="depth N", ylabel=_AXES[axis], xticks=[1, 5, 10, 15, 20])
+    axes.set(xlabel="depth N", ylabel=_AXES[axis], xticks=[1, 5, 10, 15, 20], ylim=not_below_zero(axes.get_ylim(), y))
     return mesh
 
 
@@ -80,7 +83,8 @@ def _protection(rows: Rows) -> Figure:
         for panel, state in zip(panels, states, strict=True):
             part = where(rows, state=state, dt=dt)
             handles = storage_curves(panel, part, "root_fidelity")
-            panel.set_title(f"{state}, Δt = {dt}" + " (NOT CONVERGED)" * (not part[0]["converged"]), size=10)
+            doubt = "" if part[0]["converged"] else " (NOT CONVERGED)"
+            panel.set_title(f"{state}, Δt = {dt}{doubt}", size=10)
     return _legend(figure, handles, [])
 
 
