@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from aqec_compiler.frontend.nullifiers import bind_params, parse_real, stored_value
-from aqec_compiler.frontend.tokens import plain_name
+from aqec_compiler.frontend.decibels import DECIBEL, Decibels, gkp_delta
+from aqec_compiler.frontend.nullifiers import bind_params, param_name, parse_real, stored_value
+from aqec_compiler.ir.axis import Axis
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, brief
 from aqec_passes.noise import NOISE_NAMES, parse_noise
@@ -17,6 +20,10 @@ from aqec_passes.trotterise import scheme_name
 from aqec_passes.units import parse_time
 
 SETTINGS = ("step", "dt", "rounds", "scheme")
+
+_TIMES = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_RATES = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9} | {f"1/{unit}": 1 / size for unit, size in _TIMES.items()}
+_UNIT = re.compile(r"([kmg]?hz|[munp]?s)\s*\)?\s*(?=[,:]|$)")
 
 
 def is_noise(name: str) -> bool:
@@ -41,6 +48,11 @@ def _reader(name: str) -> Callable[[Any], Any]:
     return readers.get(name, lambda value: stored_value(bind_params({name: value})[name]))
 
 
+def _mixes_units(values: list[Any]) -> bool:
+    """Whether some values are in dB and others are not. Zero needs no unit."""
+    return len({isinstance(value, Decibels) for value in values if value != 0}) > 1
+
+
 def _range(name: str, parts: list[str]) -> list[Any]:
     ends = [_reader(name)(part) for part in parts[:2]]
     if len(parts) == 2 and name == "rounds":
@@ -52,7 +64,10 @@ def _range(name: str, parts: list[str]) -> list[Any]:
     values = np.linspace(
         ends[0], ends[1], limits.whole_number(f"The number of values of {name}", count, 1, limits.SWEEP_POINTS)
     )
-    return [round(value) if name == "rounds" else float(f"{value:.12g}") for value in values]
+    if name == "rounds":
+        return [round(value) for value in values]
+    in_decibels = any(isinstance(end, Decibels) for end in ends) and not _mixes_units(ends)
+    return [(Decibels if in_decibels else float)(f"{value:.12g}") for value in values]
 
 
 def _values(name: str, given: Any) -> list[Any]:
@@ -66,17 +81,68 @@ def _values(name: str, given: Any) -> list[Any]:
     return values
 
 
+def _axis_name(given: Any) -> str:
+    lower = str(given).strip().lower()
+    return lower if lower in SETTINGS or is_noise(lower) else param_name(given)
+
+
 def read_grid(grid: Mapping[str, Any]) -> dict[str, list[Any]]:
     """Each axis's distinct values, from a list, `"a,b,c"` or `"start:stop:count"`. Times are in s, rates in 1/s."""
     if not isinstance(grid, Mapping) or not grid:
         raise AqecError("A sweep needs an axis. Add one like --grid step=0.1:1:10 or --grid rounds=1:20.")
     axes: dict[str, list[Any]] = {}
     for given, values in grid.items():
-        lower = str(given).strip().lower()
-        name = lower if lower in SETTINGS or is_noise(lower) else plain_name(str(given)[:100])
+        name = _axis_name(given)
         if name in axes:
             raise AqecError(f"The axis {name} is given twice. Join its values with commas.")
         axes[name] = list(dict.fromkeys(_values(name, values)))
         if math.prod(map(len, axes.values())) > limits.SWEEP_POINTS:
             raise AqecError(f"The grid has more than {limits.SWEEP_POINTS:,} points. Split it into several sweeps.")
     return axes
+
+
+def _typed_unit(text: str, units: Mapping[str, float]) -> str | None:
+    """The first of `units` that stands in `text`. A rate may be typed with a time, as in 1/(610 us)."""
+    match = _UNIT.search(unicodedata.normalize("NFKC", text).lower().replace("μ", "u"))
+    typed = match[1].replace("u", "µ") if match else None
+    return next((unit for unit in units if unit.lower() in (typed, f"1/{typed}")), None)
+
+
+def _axis_with_unit(name: str, given: Any, values: list[Any], units: Mapping[str, float], plain: str) -> Axis:
+    """`plain` is the unit of a bare number."""
+    entries = given.split(",") if isinstance(given, str) else given if hasattr(given, "__len__") else []
+    typed = [entry for entry in entries if isinstance(entry, str)]
+    unit = _typed_unit(",".join(typed), units) or plain
+    own_units = {_reader(name)(entry): _typed_unit(entry, units) for entry in typed if ":" not in entry}
+    texts = []
+    for value in values:
+        own = own_units.get(value) or unit
+        texts.append("off" if value is None else f"{value / units[own]:.6g} {own}")
+    return Axis(name, [None if value is None else value / units[unit] for value in values], unit, tuple(texts))
+
+
+def typed_axes(grid: Mapping[str, Any], axes: dict[str, list[Any]]) -> list[Axis]:
+    """The axes that `read_grid` made of `grid`, in the units that they were typed in."""
+    shown = []
+    for given, (name, values) in zip(grid.values(), axes.items(), strict=True):
+        quantity = name.partition(".")[0]
+        if quantity in ("dt", "t1", "t2"):
+            shown.append(_axis_with_unit(name, given, values, _TIMES, "s"))
+        elif quantity in ("loss", "dephasing"):
+            shown.append(_axis_with_unit(name, given, values, _RATES, "1/s"))
+        elif any(isinstance(value, Decibels) for value in values) and not _mixes_units(values):
+            shown.append(Axis(name, [value / DECIBEL for value in values], "dB"))
+        else:
+            shown.append(Axis(name, values))
+    return shown
+
+
+def gkp_axes(grid: Mapping[str, Any], axes: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """The axes for a GKP code: `delta` holds Δ, also where it was typed in dB."""
+    for given, name in zip(grid.values(), axes, strict=True):
+        is_range = isinstance(given, str) and ":" in given
+        if is_range and is_parameter(name) and _mixes_units([_reader(name)(end) for end in given.split(":")[:2]]):
+            raise AqecError(f"The range of {name} has one end in dB and one not. For gkp, give both in one unit.")
+    if "delta" not in axes:
+        return axes
+    return axes | {"delta": [gkp_delta(value) if isinstance(value, Decibels) else value for value in axes["delta"]]}

@@ -12,15 +12,16 @@ import numpy as np
 
 from aqec_compiler.api import Source, compiled, raise_warnings
 from aqec_compiler.drawing.report import Report
-from aqec_compiler.frontend.nullifiers import Nullifiers, Params, read_nullifiers
+from aqec_compiler.frontend.nullifiers import Nullifiers, Params, nullifier_items, read_nullifiers, typed_params
+from aqec_compiler.frontend.parser import read_tokens
 from aqec_compiler.frontend.presets import PRESETS
-from aqec_compiler.frontend.tokens import tokenise
+from aqec_compiler.ir.axis import Axis
 from aqec_compiler.options import RunOptions, device_of, level_of, takes
 from aqec_compiler.physics.states import portable_state
 from aqec_compiler.program.build import given_step
 from aqec_compiler.program.scheduling import Schedule
 from aqec_compiler.simulation.backends.interface import checked_engine
-from aqec_compiler.studies.grid import SETTINGS, is_noise, is_parameter, read_grid
+from aqec_compiler.studies.grid import SETTINGS, gkp_axes, is_noise, is_parameter, read_grid, typed_axes
 from aqec_compiler.studies.sweep_file import Row, SweepFile
 from aqec_compiler.studies.sweep_points import RESULTS, Shared, runs_of, simulate_on_one_thread, simulate_run
 from aqec_compiler.support.executors import as_finished, open_executor
@@ -48,37 +49,47 @@ class Sweep(Report):
     computed: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    _typed: tuple[Axis, ...] = dataclasses.field(default=(), compare=False)
+
+    def _shown_axes(self) -> list[Axis]:
+        return list(self._typed) or typed_axes(self.axes, self.axes)
 
     def values(self, figure: str = "fidelity") -> Any:
         """A figure as an array with one dimension for each axis, and NaN where there is none."""
         return np.array([row[figure] for row in self.rows], float).reshape([len(axis) for axis in self.axes.values()])
 
     def to_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        return {name: value for name, value in dataclasses.asdict(self).items() if name != "_typed"}
 
     def _figure(self) -> Figure:
         from aqec_compiler.drawing.study_plots import plot_sweep  # loads Matplotlib
 
         names = ("fidelity", "leakage", "mean_photons", "converged")
-        return plot_sweep(self.nullifier, self.axes, {name: self.values(name) for name in names})
+        return plot_sweep(self.nullifier, self._shown_axes(), {name: self.values(name) for name in names})
 
     def __str__(self) -> str:
         figures = [
             name for name in ("fidelity", "leakage", "mean_photons") if any(row[name] is not None for row in self.rows)
         ]
-        names = [*dict.fromkeys([*self.axes, "rounds"]), *figures, "cutoff"]
+        axes = self._shown_axes()
+        # A level in dB is also shown as the number that it stands for.
+        numbers = [axis.name for axis in axes if axis.unit == "dB"]
+        names = [*numbers, *([] if "rounds" in self.axes else ["rounds"]), *figures, "cutoff"]
+        points = itertools.product(*(axis.values for axis in axes))
         rows = [
             [
+                *("off" if value is None else value for value in point),
                 *(row[name] for name in names),
                 "FAILED" if row["status"] != "ok" else "" if row["converged"] else "not converged",
             ]
-            for row in self.rows[:400]
+            for point, row in zip(points, self.rows[:400], strict=False)
         ]
-        more = f"\nand {len(self.rows) - len(rows):,} more rows" * (len(self.rows) > len(rows))
+        header = [title.replace("_", " ") for title in (*(axis.title for axis in axes), *names, "")]
+        more = f"\nand {len(self.rows) - len(rows):,} more rows" if len(self.rows) > len(rows) else ""
         head = summary(
             [("nullifier", self.nullifier), ("points", f"{len(self.rows):,}, of which {self.computed:,} are new")]
         )
-        return f"{head}\n\n{table([*(name.replace('_', ' ') for name in names), ''], rows)}{more}"
+        return f"{head}\n\n{table(header, rows)}{more}"
 
 
 def _first_nullifiers(nullifier: Any, params: Params | None, axes: dict[str, list[Any]]) -> Nullifiers:
@@ -93,8 +104,9 @@ def _first_nullifiers(nullifier: Any, params: Params | None, axes: dict[str, lis
             errors.append(error)
     else:
         raise errors[0]
-    texts = [*found.texts, *(value for value in (params or {}).values() if isinstance(value, str))]
-    tokens = [token for text in texts for token in tokenise(text, found.params, PRESETS)]
+    typed, bound = _as_typed(nullifier, params, found)
+    texts = [*typed, *(value for value in bound.values() if isinstance(value, str))]
+    tokens = [token for text in texts for token in read_tokens(text, found.params, PRESETS)]
     used = {*tokens, *(name for token in tokens if token.type == "PRESET" for name in PRESETS[token].arguments)}
     for name in names:
         if name not in used or name in ("key", "nullifier", "device", *RESULTS):
@@ -115,11 +127,8 @@ def _check_program_axes(timed: Schedule, axes: dict[str, list[Any]]) -> None:
 
 def _as_typed(nullifier: Any, params: Params | None, found: Nullifiers) -> tuple[tuple[str, ...], dict[str, Any]]:
     """The nullifiers and their parameters, with text kept as text, since it may depend on an axis."""
-    items = nullifier if isinstance(nullifier, list | tuple) else [nullifier]
-    return tuple(item.strip() if isinstance(item, str) else item.text() for item in items), {
-        key: v if isinstance(v, str) else found.params[plain]
-        for (key, v), plain in zip((params or {}).items(), found.params, strict=False)
-    }
+    items = nullifier_items(nullifier, found.params)
+    return tuple(item if isinstance(item, str) else item.text() for item in items), typed_params(params, found.params)
 
 
 @takes(RunOptions, without=("pass_manager",))
@@ -146,6 +155,7 @@ def sweep(
         retry_failed: Run again the points that the file records as failed.
     """
     axes = read_grid(grid)
+    shown = typed_axes(grid, axes)
     params, scheme, rounds = options.get("params"), options.get("scheme"), options.get("rounds")
     step, dt = options.get("step"), options.get("dt")
     given = {"step": step if dt is None else dt, "rounds": rounds, "scheme": scheme}
@@ -157,6 +167,8 @@ def sweep(
     if timed is None:
         found = _first_nullifiers(source, params, axes)
         texts, values = _as_typed(source, params, found)
+        if found.gkp:
+            axes = gkp_axes(grid, axes)
         modes, hardware = found.modes, device_of(options)
         scheme = scheme_name(scheme or found.usual_scheme)
     else:
@@ -219,7 +231,8 @@ def sweep(
         total,
     )
     raise_warnings(report.warnings)
-    return report
+    typed = tuple(axis if axis.unit else axis._replace(values=axes[axis.name]) for axis in shown)
+    return dataclasses.replace(report, _typed=typed)
 
 
 def _report(
@@ -238,6 +251,6 @@ def _report(
         if group
     )
     chose = any("Chose --" in str(row["message"]) for row in rows)
-    notes = ("The step or the rounds were chosen for each point. The rows say which.",) * chose
+    notes = ("The step or the rounds were chosen for each point. The rows say which.",) if chose else ()
     varies = any(is_parameter(name) for name in axes)
     return Sweep("; ".join(texts) if varies or found is None else str(found), axes, rows, computed, notes, doubts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 import json
@@ -10,9 +11,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from aqec_compiler.api import compile_quietly
-from aqec_compiler.frontend.nullifiers import read_nullifiers
+from aqec_compiler.export.json_text import dump_json
+from aqec_compiler.frontend.nullifiers import may_read_differently, read_nullifiers, reads_as_stored, same_both_ways
 from aqec_compiler.options import CompileOptions
-from aqec_compiler.physics.states import StateLike
+from aqec_compiler.physics.states import StateLike, named_state
 from aqec_compiler.program.build import given_step
 from aqec_compiler.program.scheduling import Schedule, schedule_program
 from aqec_compiler.simulation.backends.interface import Job
@@ -45,12 +47,32 @@ class Shared:
 
     def digest(self) -> str:
         def plain(value: Any) -> Any:
-            return device_to_dict(value) if isinstance(value, Device) else hashlib.sha256(value.tobytes()).hexdigest()
+            if isinstance(value, Device):
+                return device_to_dict(value)
+            content = hashlib.sha256(value.tobytes()).hexdigest()
+            return content if len(set(value.shape)) == 1 else [content, value.shape]  # modes of unequal dimensions
 
         settings = {name: value for name, value in vars(self).items() if name != "schedule"}
         if self.schedule is not None:
-            settings["schedule"] = hashlib.sha256(self.schedule.to_json().encode()).hexdigest()
+            content = self.schedule.to_dict()
+            content["source"].pop("decibels", None)  # where units change a result, `reads_as_stored` shows it
+            settings["schedule"] = hashlib.sha256(dump_json(content).encode()).hexdigest()
         return json.dumps(settings, sort_keys=True, default=plain)
+
+    def reads_as_stored(self, free: Mapping[str, Any]) -> bool:
+        """Whether a point's texts mean what they do in files of version 1. If not, it needs keys of its own."""
+        if self.schedule is None:
+            nullifiers, params = self.texts, self.params
+        else:
+            compiled = self.schedule.program.nullifiers
+            nullifiers, params = (), compiled.params if compiled else {}
+        states = [part for state in (self.initial, self.target) if isinstance(state, str) for part in state.split(";")]
+        values = [value for value in params.values() if isinstance(value, str)]
+        if not any(map(may_read_differently, [*nullifiers, *states, *values])):
+            return True
+        return all(reads_as_stored(text, params, free) for text in nullifiers) and all(
+            same_both_ways(functools.partial(named_state, state, {**params, **free})) for state in states
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -137,6 +159,8 @@ def runs_of(shared: Shared, axes: dict[str, list[Any]], fixed: dict[str, Any]) -
         settings = json.dumps(
             [digest, scheme, step and f"{step:.12g}", free, noise, None if step else longest], sort_keys=True
         )
+        if not shared.reads_as_stored(free):
+            settings += " as typed"
         keys = {
             depth: f"v{VERSION}-{hashlib.sha256(f'{settings} {depth}'.encode()).hexdigest()[:20]}" for depth in depths
         }
