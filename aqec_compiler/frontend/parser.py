@@ -165,7 +165,7 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
         name = token.value[:40]
         close = difflib.get_close_matches(name.lower(), [*self.presets, *RESERVED_FUNCTIONS, *self.params], 1, 0.65)
         guess = f" Or did you mean {close[0]}?" if close else ""
-        raise AqecError(f"The name {name} has no value. Add --set {name}=VALUE (in Python, params=).{guess}")
+        raise AqecError(f"The name {name} has no value. Add --set {name}=VALUE.{guess}")
 
     def atom(self, items: list[Any]) -> _Node:
         head, start, end = items[0], _start(items[0]), _end(items[-1])
