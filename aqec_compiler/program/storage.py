@@ -51,6 +51,13 @@ def lab_rounds(program: Program, count: int | None = None) -> list[Segment]:
     return list(itertools.islice(itertools.cycle(rounds), count or len(rounds)))
 
 
+def _sets_oscillator_noise(noise: NoiseLike) -> bool:
+    """Whether the user has said what the oscillators' loss or dephasing is, even if that is zero."""
+    if isinstance(noise, Noise):
+        return not noise.active(1)
+    return any(str(name).strip().lower().startswith(("loss", "dephasing")) for name in noise or ())
+
+
 def storage_device(program: Program, storage: NoiseLike, noise: NoiseLike) -> tuple[Device, list[str]]:
     """The device with its noise during delays set, and a note if that noise had to be chosen.
 
@@ -64,6 +71,9 @@ def storage_device(program: Program, storage: NoiseLike, noise: NoiseLike) -> tu
         device = device.with_noise(noise)
         idle = device.storage_noise or device.noise
         if idle.on_oscillators(program.modes):
+            return dataclasses.replace(device, storage_noise=idle), notes
+        if _sets_oscillator_noise(noise):
+            notes.append("No noise acts on the stored state, since --noise switches it off.")
             return dataclasses.replace(device, storage_noise=idle), notes
         nullifiers = program.nullifiers
         cat_like = (

@@ -129,7 +129,7 @@ def tune(
         raise AqecError("A cycle needs its length. Give --rounds.")
     start, storage_ns = program_state(blank, initial), 0.0
     if name != "prepare":
-        storing, notes = storage_device(blank, storage, None)
+        storing, notes = storage_device(blank, storage, options.get("noise"))
         hardware = dataclasses.replace(hardware, storage_noise=storing.storage_noise or Noise())
         default = f"{count} us" if name == "cycle" else DEFAULT_TIME
         storage_ns = parse_time("--time", default if time is None else time, "ns")
