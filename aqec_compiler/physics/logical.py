@@ -11,7 +11,6 @@ from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.physics.fock_space import Array, entries
 from aqec_compiler.physics.states import State
 from aqec_compiler.physics.targets import conserved_sectors, find_code
-from aqec_passes.gates import qubit_matrix
 from aqec_passes.polynomial import annihilation
 
 
@@ -72,16 +71,6 @@ def logical_images(evolve: Callable[[State], Array], words: Array) -> Array:
     return images
 
 
-def logical_figures(images: Array, words: Array, flips: bool) -> dict[str, float]:
-    """The entanglement fidelity, in which leakage counts as an error, and with `flips` the Pauli errors."""
-    d = words.shape[1]
-    choi = words.conj().T @ images @ words
-
-    def weight(pauli: Array) -> float:
-        return float(np.einsum("ki,ijkl,lj", pauli.conj(), choi, pauli).real) / d**2
-
-    figures = {"entanglement_fidelity": weight(np.eye(d))}
-    if flips and d == 2:
-        x, y, z = (max(0.0, round(weight(qubit_matrix(name)), 12)) for name in "xyz")
-        figures |= {"bit_flip": x + y, "phase_flip": z + y}
-    return figures
+def entanglement_fidelity(images: Array, words: Array) -> float:
+    """Of the channel whose `logical_images` these are. Leakage counts as an error."""
+    return float(np.einsum("ijij", words.conj().T @ images @ words).real) / words.shape[1] ** 2

@@ -12,8 +12,9 @@ from aqec_compiler.api import Source, raise_warnings, schedule
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.ir.blocks import Segment
 from aqec_compiler.options import RunOptions, compile_options, takes
+from aqec_compiler.physics.decoding import decoded_errors, find_decoder
 from aqec_compiler.physics.fock_space import Array
-from aqec_compiler.physics.logical import is_cat_like, logical_figures, logical_images, logical_words, stored_state
+from aqec_compiler.physics.logical import entanglement_fidelity, logical_images, logical_words, stored_state
 from aqec_compiler.physics.observables import Observables
 from aqec_compiler.physics.states import State
 from aqec_compiler.program.program import Program
@@ -28,7 +29,6 @@ from aqec_compiler.studies.lifetimes import Lifetimes, fit_lifetimes
 from aqec_compiler.support.progress import progress_bar
 from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
-from aqec_passes.device import Device
 from aqec_passes.errors import AqecError
 from aqec_passes.noise import Noise
 from aqec_passes.units import format_time, parse_time
@@ -40,9 +40,19 @@ if TYPE_CHECKING:
 _FIGURES = ("fidelity", "leakage", "entanglement_fidelity", "bit_flip", "phase_flip")
 
 
+def _gates_label(row: dict[str, Any]) -> str:
+    if row["strategy"] == "none":
+        return ""
+    return "noisy" if row["gate_noise"] else "ideal"
+
+
 @dataclasses.dataclass(frozen=True, repr=False)
 class Protection(Report):
-    """`rows` has one entry for each strategy, with and without noise during the gates, at each storage time."""
+    """`rows` has one entry for each strategy, with and without noise during the gates, at each storage time.
+
+    `time_ns` counts a row's waits, and `elapsed_ns` its noisy gates too. The rows of no QEC with `gate_noise` idle
+    for as long as the others with it take.
+    """
 
     program: Program
     initial: str
@@ -55,7 +65,7 @@ class Protection(Report):
 
     def final(self, strategy: str, gate_noise: bool = False) -> dict[str, Any]:
         """The row of a strategy at the longest time."""
-        wanted = strategy, gate_noise and strategy != "none"
+        wanted = strategy, bool(gate_noise)
         return [row for row in self.rows if (row["strategy"], row["gate_noise"]) == wanted][-1]
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,17 +90,16 @@ class Protection(Report):
 
     def __str__(self) -> str:
         device, last = self.program.device, self.rows[-1]["time_ns"]
-        entries = [*self.program.heading(), ("stored", f"{self.initial}, for {format_time(last)}")]
+        entries = [*self.program.heading(), ("stored", f"{self.initial}, with waits of {format_time(last)}")]
         entries += [("storage noise", str(device.storage_noise)), ("gate noise", str(device.noise))]
         entries.append(("cutoff", f"{self.cutoff}{'' if self.converged else ' (NOT CONVERGED)'}"))
         names = [name for name in _FIGURES if self.rows[0][name] is not None]
         rows = [
-            (row["strategy"], "" if row["strategy"] == "none" else "noisy" if row["gate_noise"] else "ideal")
-            + tuple(row[name] for name in names)
+            (row["strategy"], _gates_label(row), format_time(row["elapsed_ns"]), *(row[name] for name in names))
             for row in self.rows
             if row["time_ns"] == last
         ]
-        parts = [summary(entries), table(["QEC", "gates", *(name.replace("_", " ") for name in names)], rows)]
+        parts = [summary(entries), table(["QEC", "gates", "time", *(name.replace("_", " ") for name in names)], rows)]
         if fit := self.lifetimes:
             times = {"T_X": fit.t_x, "T_Y": fit.t_y, "T_Z": fit.t_z, "Fock qubit": fit.t_fock}
             shown = [(name, t and format_time(float(f"{t * 1e9:.3g}"))) for name, t in times.items()]
@@ -112,9 +121,26 @@ class _Study:
     backend: str
     top_population: float = 0.0
 
-    def _run(self, strategy: str, depth: int, device: Device, start: State) -> list[Array]:
+    def _waits_ns(self, depth: int) -> float:
+        return self.time_ns * depth / len(self.rounds)
+
+    def _protocol(self, strategy: str, depth: int, gate_noise: bool) -> Program:
+        device, waits = self.program.device, self._waits_ns(depth)
+        if not depth:
+            strategy = "none"
+        elif not gate_noise:
+            device = dataclasses.replace(device, noise=Noise())
+        elif strategy == "none":
+            waits = self._protocol("single", depth, True).duration_ns
+        return protocol(self.program, self.rounds[:depth], strategy, waits, device)
+
+    def _elapsed_ns(self, strategy: str, depth: int, gate_noise: bool) -> float:
+        """Ideal gates stand for gates that take no time."""
+        return self._protocol(strategy, depth, True).duration_ns if gate_noise else self._waits_ns(depth)
+
+    def _run(self, strategy: str, depth: int, gate_noise: bool, start: State) -> list[Array]:
         """The state at each of `depths`, and the final state."""
-        stored = protocol(self.program, self.rounds[:depth], strategy, self.time_ns * depth / len(self.rounds), device)
+        stored = self._protocol(strategy, depth, gate_noise)
         states: list[Array] = []
         wanted = iter([k in self.depths for k in range(depth + 1)])
         job = dataclasses.replace(self.job, schedule=schedule_program(stored))
@@ -122,32 +148,34 @@ class _Study:
         self.top_population = max(self.top_population, result.top_population)
         return [*states, result.state]
 
-    def states(self, strategy: str, device: Device, start: State) -> Array:
+    def states(self, strategy: str, gate_noise: bool, start: State) -> Array:
         if strategy == "interleaved":
-            return np.array(self._run(strategy, len(self.rounds), device, start)[:-1])
-        return np.array([self._run(strategy, depth, device, start)[-1] for depth in self.depths])
+            return np.array(self._run(strategy, len(self.rounds), gate_noise, start)[:-1])
+        return np.array([self._run(strategy, depth, gate_noise, start)[-1] for depth in self.depths])
 
     def rows(self, strategy: str, gate_noise: bool, start: State) -> list[dict[str, Any]]:
         nullifiers, cutoff = self.program.nullifiers, self.job.cutoff
         assert nullifiers is not None
-        device = self.program.device if gate_noise else dataclasses.replace(self.program.device, noise=Noise())
         measure = Observables(nullifiers, self.program.modes, cutoff, start, start)
         words, images = logical_words(nullifiers, cutoff), None
         if words is not None and words.shape[1] <= 4:
-            images = logical_images(lambda state: self.states(strategy, device, state), words)
+            images = logical_images(lambda state: self.states(strategy, gate_noise, state), words)
         amplitudes = measure.code and measure.code.coordinates(start.columns(cutoff))
         if images is not None and words is not None and amplitudes is not None:
             amplitudes = np.linalg.lstsq(words, start.columns(cutoff))[0]
             states = np.tensordot(amplitudes @ amplitudes.conj().T, images, 2)
         else:
-            states = self.states(strategy, device, start)
+            states = self.states(strategy, gate_noise, start)
         rows = []
         for index, (depth, rho) in enumerate(zip(self.depths, states, strict=True)):
-            done = depth * (strategy != "none")
+            done = 0 if strategy == "none" else depth
             figures = measure(rho, done)
             if images is not None and (moved := logical_words(nullifiers, cutoff, done)) is not None:
-                figures |= logical_figures(images[:, :, index], moved, bool(nullifiers.gkp) or is_cat_like(nullifiers))
-            place = {"time_ns": self.time_ns * depth / len(self.rounds), "rounds": done}
+                figures["entanglement_fidelity"] = entanglement_fidelity(images[:, :, index], moved)
+                if decoder := find_decoder(nullifiers, cutoff, done):
+                    figures |= decoded_errors(images[:, :, index], decoder)
+            elapsed = self._elapsed_ns(strategy, depth, gate_noise)
+            place = {"time_ns": self._waits_ns(depth), "elapsed_ns": elapsed, "rounds": done}
             rows.append(
                 {"strategy": strategy, "gate_noise": gate_noise, **place, **{n: figures.get(n) for n in _FIGURES}}
             )
@@ -169,7 +197,8 @@ def protect(
     Args:
         source: A program, or nullifiers.
         time: The longest storage time. A shorter one gets its share of the rounds.
-        storage: The noise during storage. By default the device's, or the paper's if the device has none.
+        storage: The noise during storage. By default the device's, or the paper's if neither the device nor
+            `noise` gives the oscillators any.
         noise: Changes to the noise during the gates, which is otherwise the device's together with `storage`.
         initial: The STATE to store. By default the odd cat, or else the code's first state.
         points: How many storage times to report, after zero.
@@ -202,9 +231,9 @@ def protect(
     job = Job(schedule_program(program), chosen, accuracy)
     depths = sorted({round(len(rounds) * k / count) for k in range(count + 1)})
     study = _Study(program, rounds, time_ns, depths, job, name)
-    cases = [(strategy, noisy) for strategy in STRATEGIES for noisy in (False, True)[: 1 + (strategy != "none")]]
+    cases = [(strategy, noisy) for noisy in (False, True) for strategy in STRATEGIES]
     rows, lifetimes = [], None
-    with progress_bar("protect", len(cases) + gkp_qubit, progress) as advance:
+    with progress_bar("protect", len(cases) + (1 if gkp_qubit else 0), progress) as advance:
         for strategy, noisy in cases:
             rows += study.rows(strategy, noisy, start)
             advance(1)

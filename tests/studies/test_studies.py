@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 import qutip
+from scipy.special import erfc
 
 import aqec_compiler as aq
 import reference as ref
@@ -71,7 +72,7 @@ def test_loss_flips_a_cats_phase_and_not_its_bit(nullifier):
     found = aq.protect(nullifier, step=0.05, rounds=2, time="4us", storage={"loss": "5 kHz"}, points=1)
     row = found.final("none")
     assert row["phase_flip"] == pytest.approx((1 - np.exp(-2 * 4 * (1 - np.exp(-0.02)))) / 2, rel=2e-3)
-    assert row["bit_flip"] < 1e-6
+    assert row["bit_flip"] == pytest.approx(erfc(2 * np.sqrt(2) * np.exp(-0.01)) / 2, abs=1e-6)  # the lobes' tails
     assert row["entanglement_fidelity"] + row["phase_flip"] + row["leakage"] == pytest.approx(1, abs=1e-4)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.ir.blocks import Block
 from aqec_compiler.physics.fock_space import Array
-from aqec_compiler.physics.logical import logical_figures, logical_images, logical_words
+from aqec_compiler.physics.logical import entanglement_fidelity, logical_images, logical_words
 from aqec_compiler.physics.states import State
 from aqec_compiler.physics.targets import choose_target, find_code
 from aqec_compiler.program.program import Program
@@ -86,6 +86,6 @@ class Objective:
         if self.name == "qubit":
             words = self._words(cutoff)
             images = logical_images(lambda state: run_once(job, "fock", state).state, words)
-            return 1 - logical_figures(images, words, flips=False)["entanglement_fidelity"]
+            return 1 - entanglement_fidelity(images, words)
         figures = run_once(job, "fock", self.initial, self.target).figures
         return figures["leakage"] if self.figure(cutoff) == "leakage" else 1 - figures["fidelity"]

@@ -1,0 +1,62 @@
+"""Decoded errors, true times and the storage noise."""
+
+import numpy as np
+import pytest
+import qutip
+from scipy.special import erfc
+
+import aqec_compiler as aq
+
+
+def marginal(rho, angle=0.0):
+    """x and its density along a direction, from QuTiP's Wigner function."""
+    grid = np.linspace(-9, 9, 600)
+    turn = (-1j * angle * qutip.num(len(rho))).expm()
+    density = qutip.wigner(turn * qutip.Qobj(rho) * turn.dag(), grid, grid[::3]).sum(axis=0)
+    return grid, density / density.sum()
+
+
+@pytest.mark.parametrize("nullifier", ["cat(2)", "cat(2*exp(0.7j))", "a^2 + 4"])
+def test_a_dephased_cat_is_read_by_the_sign_of_its_quadrature(nullifier):
+    found = aq.protect(nullifier, step=0.12, rounds=40, points=1)
+    assert found.rows[0]["bit_flip"] == pytest.approx(erfc(2 * np.sqrt(2)) / 2, abs=1e-6)
+    assert found.final("none")["bit_flip"] == pytest.approx(0.1284, abs=1e-4)
+    assert found.final("interleaved")["bit_flip"] < found.final("none")["bit_flip"]
+    assert found.final("none")["phase_flip"] < 1e-9
+
+
+def test_a_gkp_qubit_is_read_by_the_nearest_lattice_point_in_each_rounds_frame():
+    options = {"rounds": 3, "time": "30us", "storage": {"loss": "5 kHz"}}
+    found = aq.protect("gkp(0.45)", points=3, **options)
+    program = aq.storage_program("gkp(0.45)", strategy="none", **options)
+    for name, angle, states in (
+        ("bit_flip", 0, ("logical=0", "logical=1")),
+        ("phase_flip", np.pi / 2, ("theta=pi/2", "theta=pi/2, phi=pi")),
+    ):
+        wrong = 0
+        for value, state in enumerate(states):
+            x, density = marginal(aq.simulate(program, initial=f"gkp(0.45, {state})", cutoff=48).state, angle)
+            wrong += density[np.round(x / np.sqrt(np.pi)) % 2 != value].sum() / 2
+        assert found.final("none")[name] == pytest.approx(wrong, rel=0.03)
+        assert all(row[name] < 0.15 for row in found.rows)
+
+
+def test_noisy_rows_stand_beside_no_qec_for_as_long():
+    options = {"step": 0.3, "rounds": 10, "device": "ecd", "noise": {"dephasing": 0}}
+    found = aq.protect("coherent(2)", time="20us", points=1, **options)
+    total = 20e3 + found.program.duration_ns
+    assert total > 50e3
+    for strategy in ("none", "single", "interleaved"):
+        assert found.final(strategy)["elapsed_ns"] == 20e3
+        assert found.final(strategy, gate_noise=True)["elapsed_ns"] == pytest.approx(total)
+    shrunk = 2 * np.exp(-total / 610e3 / 2)
+    assert found.final("none", gate_noise=True)["fidelity"] == pytest.approx(np.exp(-((2 - shrunk) ** 2)), abs=1e-6)
+    assert str(found).count(f"{total / 1e3:g} µs") == 3
+
+
+@pytest.mark.parametrize("device", ["ideal", "paper", "ecd"])
+@pytest.mark.parametrize("noise", [{"dephasing": 0, "loss": "0"}, aq.Noise()])
+def test_noise_that_is_switched_off_stays_off(device, noise):
+    found = aq.protect("coherent(1)", step=0.3, rounds=2, points=1, device=device, noise=noise)
+    assert found.final("none")["fidelity"] == pytest.approx(1, abs=1e-9)
+    assert not any("as in the paper" in note for note in found.notes)
