@@ -8,23 +8,26 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from aqec_compiler.api import compile_nullifier, draw, schedule, simulate
+from aqec_compiler.api import compile_nullifier, draw, pulses, schedule, simulate
 from aqec_compiler.drawing.diagram import Diagram
 from aqec_compiler.export.schema import schedule_schema
 from aqec_compiler.frontend.nullifiers import parse_nullifier
 from aqec_compiler.ir.blocks import Block
-from aqec_compiler.program.files import load_program, load_schedule
+from aqec_compiler.program.files import load_program, load_pulses, load_schedule
 from aqec_compiler.program.program import Program
+from aqec_compiler.program.pulses import Pulses
 from aqec_compiler.program.scheduling import Schedule
 from aqec_passes import (
     BUILT_IN_DEVICES,
     AqecError,
     AqecWarning,
     Device,
+    Hamiltonian,
     NativeGate,
     Noise,
     Operation,
     Polynomial,
+    PulseLimits,
     annihilation,
     blank_circuit,
     build_pass_manager,
@@ -70,12 +73,15 @@ __all__ = [
     "Block",
     "Device",
     "Diagram",
+    "Hamiltonian",
     "NativeGate",
     "Noise",
     "Operation",
     "Polynomial",
     "Program",
     "Protection",
+    "PulseLimits",
+    "Pulses",
     "Reproduction",
     "Result",
     "Schedule",
@@ -91,6 +97,7 @@ __all__ = [
     "draw",
     "load_device",
     "load_program",
+    "load_pulses",
     "load_schedule",
     "load_sweep",
     "momentum",
@@ -101,6 +108,7 @@ __all__ = [
     "plot_wigner",
     "position",
     "protect",
+    "pulses",
     "reproduce",
     "schedule",
     "schedule_schema",

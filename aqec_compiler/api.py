@@ -1,6 +1,6 @@
 """The entry points: each reads a SOURCE, fills in what is missing, and hands on to the layers below.
 
-A SOURCE is nullifiers with options, a program, a schedule, or a file of either.
+A SOURCE is nullifiers with options, a program, a schedule, pulses, or a file of one of those three.
 """
 
 from __future__ import annotations
@@ -24,8 +24,9 @@ from aqec_compiler.options import (
 )
 from aqec_compiler.physics.diagnosis import diagnose
 from aqec_compiler.program.build import build_program, given_step
-from aqec_compiler.program.files import load_schedule
+from aqec_compiler.program.files import load_compiled
 from aqec_compiler.program.program import Program
+from aqec_compiler.program.pulses import Pulses, pulses_of
 from aqec_compiler.program.scheduling import Schedule, schedule_program
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, AqecWarning, unknown
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
     from aqec_compiler.simulation.result import Result
 
-Source = NullifierLike | Program | Schedule | os.PathLike[str]
+Source = NullifierLike | Program | Schedule | Pulses | os.PathLike[str]
 
 _FLAGS = {"params": "--set", "optimization_level": "-O", "pass_manager": "pass_manager"}
 
@@ -96,12 +97,12 @@ def _names_a_file(text: str) -> bool:
     return text.lower().endswith(".json") or (any(mark in text for mark in "./\\") and os.path.isfile(text))
 
 
-def compiled(source: Source, options: CompileOptions) -> Schedule | None:
-    """The schedule of a source that is already compiled, with the given device and noise. None for nullifiers."""
+def _opened(source: Source, options: CompileOptions) -> Program | Schedule | Pulses | None:
+    """A source that is already compiled, as it is. None for nullifiers."""
     item: Any = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
     if isinstance(item, os.PathLike) or (isinstance(item, str) and _names_a_file(item)):
-        item = load_schedule(item)
-    if not isinstance(item, Program | Schedule):
+        item = load_compiled(item)
+    if not isinstance(item, Program | Schedule | Pulses):
         return None
     for name, value in options.items():
         if value is not None and name in CircuitOptions.__annotations__:
@@ -109,11 +110,23 @@ def compiled(source: Source, options: CompileOptions) -> Schedule | None:
             raise AqecError(
                 f"The program is already compiled, so {flag} cannot apply. Leave it out, or give a nullifier."
             )
-    device = options.get("device")
+    return item
+
+
+def compiled(source: Source, options: CompileOptions) -> Schedule | None:
+    """The schedule of a source that is already compiled, with the given device and noise. None for nullifiers."""
+    item = _opened(source, options)
+    if item is None:
+        return None
+    if isinstance(item, Pulses):
+        raise AqecError("The source holds samples, and this needs gates. Give the nullifier, or a program file.")
+    device, noise = options.get("device"), options.get("noise")
     if isinstance(item, Program) or device is not None:
         program = item.program if isinstance(item, Schedule) else item
         item = schedule_program(program if device is None else program.for_device(device))
-    return item.with_noise(options.get("noise"))
+    item = item.with_noise(noise)
+    # The best length of a waveform depends on the noise.
+    return schedule_program(item.program) if noise is not None and item.program.device.hamiltonian else item
 
 
 @takes(CompileOptions)
@@ -122,6 +135,27 @@ def schedule(source: Source, **options: Unpack[CompileOptions]) -> Schedule:
     if (ready := compiled(source, options)) is not None:
         return ready
     return schedule_program(compile_nullifier(source, **options))  # type: ignore[arg-type]
+
+
+@takes(CompileOptions)
+def pulses(source: Source, **options: Unpack[CompileOptions]) -> Pulses:
+    """The I and Q samples of a program, or of nullifiers, on a device with a Hamiltonian.
+
+    Pulses are returned as they are, or with `device` or `noise` are built again from their gates.
+    """
+    item = _opened(source, options)
+    if isinstance(item, Pulses):
+        if options.get("device") is None and options.get("noise") is None:
+            return item
+        if not item.has_gates:
+            raise AqecError("These samples come without their gates, so they cannot be built for another device.")
+        item = item.program
+    if item is None:
+        device_of(options).hardware()  # refused before time is spent on compiling
+    timed = schedule(source if item is None else item, **options)
+    built = pulses_of(timed)
+    raise_warnings(built.program.warnings, timed.program.warnings)
+    return built
 
 
 @takes(CompileOptions)

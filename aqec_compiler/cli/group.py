@@ -2,7 +2,7 @@
 
 import click
 
-from aqec_compiler.cli import programs, simulate, studies
+from aqec_compiler.cli import programs, pulses, simulate, studies
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -19,6 +19,7 @@ def aqec() -> None:
 for command in (
     programs.compile_command,
     programs.schedule,
+    pulses.pulses,
     programs.draw,
     programs.devices,
     simulate.simulate,

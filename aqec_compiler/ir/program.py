@@ -34,6 +34,11 @@ class ProgramData:
         limits.whole_number("modes", self.modes, 1, limits.MODES)
         if self.nullifiers and self.nullifiers.modes > self.modes:
             raise AqecError(f"The nullifiers act on {self.nullifiers.modes} modes, and the program has {self.modes}.")
+        if self.device.hamiltonian and self.modes > 1:
+            raise AqecError(
+                f"Device {self.device.name!r} has the Hamiltonian of one cavity, and this needs {self.modes} modes. "
+                "Use a device that lists its gates, such as --device ecd."
+            )
         if sum(len(block.ops) for block in self.blocks) > limits.OPERATIONS:
             raise AqecError(f"The program has more than {limits.OPERATIONS:,} operations. Use repeats or fewer modes.")
         for block in self.blocks:

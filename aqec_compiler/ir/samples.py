@@ -7,8 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from aqec_compiler.ir.program import ProgramData
+from aqec_compiler.physics.trajectories import branch_paths
 from aqec_passes import limits
+from aqec_passes.device import Device
 from aqec_passes.errors import AqecError
+from aqec_passes.operations import RESET
+from aqec_passes.waveforms.trajectories import Cavity
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +77,47 @@ class SampleBlock:
     def resets(self) -> int:
         """In one pass."""
         return sum(segment.reset for segment in self.segments)
+
+
+@dataclass(frozen=True)
+class PulsesData:
+    """The fields of `Pulses`, and what follows from them."""
+
+    program: ProgramData
+    sample_ns: float
+    blocks: tuple[SampleBlock, ...]
+    has_gates: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "blocks", tuple(self.blocks))
+        object.__setattr__(self, "sample_ns", limits.real_number("sample_ns", self.sample_ns, 1e-3, 1e6))
+        if sum(len(segment.mode0) for block in self.blocks for segment in block.segments) > limits.SAMPLES:
+            raise AqecError(f"There are more than {limits.SAMPLES:,} samples. Use repeats, or longer samples.")
+
+    @property
+    def device(self) -> Device:
+        """The device that they are played on."""
+        return self.program.device
+
+    @property
+    def rounds(self) -> int:
+        """The number of resets."""
+        return sum(block.resets * block.repeat for block in self.blocks)
+
+    @property
+    def reset_ns(self) -> float:
+        return self.device.duration_ns(RESET)
+
+    def period_ns(self, block: SampleBlock) -> float:
+        """How long one pass of a block lasts."""
+        played = sum(len(segment.mode0) * self.sample_ns + segment.idle_ns for segment in block.segments)
+        return played + block.resets * self.reset_ns
+
+    @property
+    def duration_ns(self) -> float:
+        return sum(self.period_ns(block) * block.repeat for block in self.blocks)
+
+    def paths(self, segment: SampleSegment) -> list[NDArray[np.complex128]]:
+        """For each gate of a segment, the cavity's α(t) from the vacuum: one row for each state of the ancilla."""
+        cavity = Cavity.of(self.device.hardware()[0], self.device.noise.mode(0).loss, self.sample_ns)
+        return branch_paths(cavity, segment.ancilla, segment.mode0)

@@ -120,6 +120,15 @@ class Device:
         if self.reset_rate is not None:
             real_number("reset_rate", self.reset_rate, 1e-9)
 
+    def hardware(self) -> tuple[Hamiltonian, PulseLimits]:
+        """The Hamiltonian and the pulses' limits, for work that cannot do without them."""
+        if self.hamiltonian is None or self.pulses is None:
+            raise AqecError(
+                f"Waveforms need a device with a Hamiltonian, and {self.name!r} has none. Give --device transmon, "
+                "or your own copy of what `aqec devices transmon` prints."
+            )
+        return self.hamiltonian, self.pulses
+
     def on_grid(self, nanoseconds: float) -> float:
         """A time rounded up to the clock grid."""
         tick = self._tick_ns

@@ -43,10 +43,13 @@ def shortest_ns(pulses: PulseLimits) -> float:
     return 4 * pulses.displacement_ns + pulses.qubit_ns
 
 
-def solve(cavity: Cavity, pulses: PulseLimits, size: float, samples: int, skew: float = 0.0) -> Waveform | None:
+def solve(
+    cavity: Cavity, pulses: PulseLimits, size: float, samples: int, skew: float = 0.0, state_photons: float = 0.0
+) -> Waveform | None:
     """`cv_ecd(size, 0)` in so many samples, or None if the nonlinear terms allow no solution.
 
-    `skew` is the angle by which the branch of |0⟩ is already turned, and that of |1⟩ the other way.
+    `skew` is the angle by which the branch of |0⟩ is already turned, and that of |1⟩ the other way. The π pulse
+    is tuned to a state that enters the gate with `state_photons` on average.
     """
     push = pulses.samples(pulses.displacement_ns)
     half = (samples - pulses.samples(pulses.qubit_ns)) // 2
@@ -82,7 +85,9 @@ def solve(cavity: Cavity, pulses: PulseLimits, size: float, samples: int, skew: 
     # A π pulse about a turned axis is X and an `rz`, which cancels the phase between the branches.
     axis = cmath.exp(-0.5j * cavity.relative_phase(drive, z, paths))
     ancilla = np.zeros(samples, dtype=complex)
-    ancilla[half : half + flip] = math.pi * axis * bump(flip, cavity.sample_ns)
+    detuning = cavity.chi * (state_photons + photons[:, samples // 2].mean())
+    from_middle_ns = (np.arange(flip) - (flip - 1) / 2) * cavity.sample_ns
+    ancilla[half : half + flip] = math.pi * axis * bump(flip, cavity.sample_ns) * np.exp(1j * detuning * from_middle_ns)
     return Waveform(ancilla, drive, paths, turned)
 
 
@@ -131,6 +136,12 @@ class EcdLengths:
         """The length of least estimated error among those within the limits."""
         if not self.hamiltonian.chi:
             raise AqecError("With χ = 0 the ancilla cannot steer the cavity. Set hamiltonian.chi_over_2pi.")
+        if abs(self.cavity.chi) * self.pulses.qubit_ns > 1:
+            raise AqecError(
+                f"χ/2π = {self.hamiltonian.chi / math.tau / 1e6:.3g} MHz is too strong for qubit pulses of "
+                f"{self.pulses.qubit_ns:g} ns: they would tell photon numbers apart, and the echo would fail. Check "
+                f"hamiltonian.chi_over_2pi, or put pulses.qubit_length far below {1 / abs(self.cavity.chi):.0f} ns."
+            )
         return _best_ticks(self, size) * self.grid_ns
 
 
@@ -142,6 +153,8 @@ def _best_ticks(lengths: EcdLengths, size: float) -> int:
     ticks = lengths._ticks(size, best)
     # The drive falls as the time away from the origin grows, which says how much to add.
     fixed = (shortest_ns(lengths.pulses) - 2 * lengths.pulses.displacement_ns) / lengths.grid_ns
+    tries = 0
     while (ratio := lengths._excess(size, ticks)) > 1:
-        ticks = max(ticks + 1, math.floor(fixed + (ticks - fixed) * min(ratio, 2) ** 0.75))
+        ticks = max(ticks + 2 ** (tries // 4), math.floor(fixed + (ticks - fixed) * min(ratio, 2) ** 0.75))
+        tries += 1
     return ticks

@@ -1,0 +1,228 @@
+"""Join the waveforms of a schedule's gates into segments, and settle every frame within its segment.
+
+The true state is the ideal one after three rotations, which `_Sequencer` follows: one of the cavity, one of the
+ancilla about Z, and one of the cavity in opposite senses for |0⟩ and |1⟩. Later samples are turned with the first two.
+The third is what the dispersive shift does around qubit pulses. An ECD reverses it, and a measured reset undoes it.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from aqec_compiler.ir.samples import SampleBlock, SampleSegment
+from aqec_compiler.ir.timed import ScheduleData, TimedBlock, TimedOperation
+from aqec_compiler.physics.ancilla import Photons, code_photons
+from aqec_passes import limits
+from aqec_passes.device import Device
+from aqec_passes.errors import AqecError
+from aqec_passes.operations import Operation
+from aqec_passes.waveforms import ecd, plain
+from aqec_passes.waveforms.trajectories import Cavity, Complex, Waveform
+
+_WRITTEN_OUT = 1000
+"""The most passes of a block that are written out because their ancilla frames differ."""
+
+
+class _Ancilla(NamedTuple):
+    """What one segment hands to the next."""
+
+    in_ground: bool = True
+    frame: float = 0.0
+
+
+class _Sequencer:
+    """Takes operations in time order, and gives segments."""
+
+    def __init__(self, device: Device, photons: Photons):
+        hamiltonian, self.limits = device.hardware()
+        self.device, self.photons = device, photons
+        self.cavity = Cavity.of(hamiltonian, device.noise.mode(0).loss, self.limits.sample_ns)
+        # In rad/ns, how fast the code turns at the origin: in opposite senses for |0⟩ and |1⟩, and alike for both.
+        self._split = (self.cavity.chi + self.cavity.chi_prime * photons.slope) / 2
+        self._drift = self.cavity.kerr * photons.slope
+        self.in_ground, self.ancilla_frame = _Ancilla()
+        self.largest_skew = 0.0
+        """The largest conditional rotation of the cavity that was left uncorrected."""
+        self._segments: list[SampleSegment] = []
+        self._start_segment()
+
+    def _start_segment(self) -> None:
+        self._ancilla: list[Complex] = []
+        self._cavity: list[Complex] = []
+        self._idle_ns = self._cavity_frame = self._skew = 0.0
+        self._last_echo: int | None = None
+        self._began_in_ground = self.in_ground
+
+    def play(self, block: TimedBlock) -> tuple[SampleSegment, ...]:
+        """One pass of a block."""
+        self._segments = []
+        for timed in block.ops:
+            if self._idle_ns and timed.kind == "pulse":
+                self._end_without_reset()
+            _HANDLERS[timed.op.gate](self, timed)
+            if timed.kind != "reset":
+                self._cavity_frame += self._drift * timed.duration_ns
+        if self._cavity or self._idle_ns or self._cavity_frame:
+            self._end_without_reset()
+        self._start_segment()
+        return tuple(self._segments)
+
+    def _samples(self, timed: TimedOperation) -> int:
+        least_ns = self.device.gates[timed.op.gate].fixed_ns
+        if not least_ns - 1e-6 <= timed.duration_ns <= limits.GATE_SAMPLES * self.limits.sample_ns:
+            raise _does_not_fit(timed)
+        return self.limits.samples(timed.duration_ns, f"The duration of {timed.op.gate}")
+
+    def _shift(self, nanoseconds: float) -> None:
+        """Let the dispersive shift act."""
+        angle = self._split * nanoseconds
+        if self.in_ground:
+            self._cavity_frame += angle
+        else:
+            self._skew += angle
+
+    def _drive(self, timed: TimedOperation, waveform: Waveform | None) -> None:
+        """Add the waveform of a gate along the real axis, turned to the gate's angle and into both frames."""
+        if waveform is None or ecd.excess(waveform, self.limits) > 1:
+            raise _does_not_fit(timed)
+        self._ancilla.append(waveform.ancilla * cmath.exp(1j * self.ancilla_frame))
+        self._cavity.append(waveform.cavity * cmath.exp(1j * (_direction(timed.op) - self._cavity_frame)))
+        self._cavity_frame += waveform.turned
+        self.ancilla_frame += waveform.phase
+
+    def echoed_displacement(self, timed: TimedOperation) -> None:
+        self._last_echo = len(self._ancilla)
+        size, samples = timed.op.size, self._samples(timed)
+        waveform = ecd.solve(self.cavity, self.limits, size, samples, self._skew, self.photons.mean)
+        if waveform is None or ecd.excess(waveform, self.limits) > 1:  # the limits come before a small correction
+            waveform = ecd.solve(self.cavity, self.limits, size, samples, state_photons=self.photons.mean)
+        self._drive(timed, waveform)
+        self.in_ground, self._skew = False, -self._skew
+
+    def displacement(self, timed: TimedOperation) -> None:
+        samples = self._samples(timed)
+        self._drive(timed, plain.displacement(self.cavity, self.limits, timed.op.size, samples, self.in_ground))
+        if not self.in_ground:
+            self._shift(timed.duration_ns)
+
+    def qubit_rotation(self, timed: TimedOperation) -> None:
+        samples, angle = self._samples(timed), math.remainder(timed.op.params[0], math.tau)
+        axis = self.ancilla_frame + (math.pi / 2 if timed.op.gate == "ry" else 0.0)
+        self._ancilla.append(plain.rotation(self.limits, angle, samples) * cmath.exp(1j * axis))
+        self._cavity.append(np.zeros(samples, dtype=complex))
+        either_side_ns = plain.shift_time_ns(self.limits, angle, samples)
+        self._shift(either_side_ns)
+        # Only the part that is still along Z can be corrected later.
+        self.largest_skew = max(self.largest_skew, abs(self._skew * math.sin(angle)))
+        self.in_ground, self._skew = False, self._skew * math.cos(angle)
+        self._shift(either_side_ns)
+
+    def turn_ancilla(self, timed: TimedOperation) -> None:
+        if not self.in_ground:
+            self.ancilla_frame -= timed.op.params[0]
+
+    def turn_cavity(self, timed: TimedOperation) -> None:
+        self._cavity_frame -= timed.op.params[0]
+
+    def delay(self, timed: TimedOperation) -> None:
+        self._idle_ns += timed.duration_ns
+        self._shift(timed.duration_ns)
+
+    def reset(self, timed: TimedOperation) -> None:
+        reset_ns = self.device.duration_ns(timed.op)
+        if abs(timed.duration_ns - reset_ns) > 1e-6:
+            raise _does_not_fit(timed)
+        self._cavity_frame += self._drift * reset_ns
+        shifted = self._skew + self._split * reset_ns
+        # When nothing is read, the ancilla is taken to be where it most often is.
+        if_excited = -shifted if self.device.reset_rate is None else shifted
+        self.in_ground, self.ancilla_frame = _Ancilla()
+        self._end_segment(True, (self._cavity_frame + shifted, self._cavity_frame + if_excited))
+
+    def _end_without_reset(self) -> None:
+        """A segment can turn only the cavity's frame, so the ancilla's goes into its pulses where it can."""
+        undone = cmath.exp(-1j * self.ancilla_frame)
+        if self._last_echo is not None:
+            # Turning a π pulse's axis by φ turns the frame after it by 2φ.
+            first, *later = self._ancilla[self._last_echo :]
+            self._ancilla[self._last_echo :] = [first * cmath.sqrt(undone), *(pulse * undone for pulse in later)]
+            self.ancilla_frame = 0.0
+        elif self._began_in_ground:
+            self._ancilla = [pulse * undone for pulse in self._ancilla]
+            self.ancilla_frame = 0.0
+        self.largest_skew = max(self.largest_skew, abs(self._skew))
+        self._end_segment(False, (self._cavity_frame,))
+
+    def _end_segment(self, reset: bool, turned: tuple[float, ...]) -> None:
+        ancilla, cavity = (np.concatenate([np.zeros(0, dtype=complex), *p]) for p in (self._ancilla, self._cavity))
+        turn = tuple(math.remainder(-angle, math.tau) + 0.0 for angle in turned)
+        self._segments.append(SampleSegment(ancilla, cavity, self._idle_ns, reset, turn))
+        self._start_segment()
+
+    @property
+    def handed_on(self) -> _Ancilla:
+        return _Ancilla(self.in_ground, round(self.ancilla_frame % math.tau, 12) % round(math.tau, 12))
+
+
+_HANDLERS: dict[str, Callable[[_Sequencer, TimedOperation], None]] = {
+    "cv_ecd": _Sequencer.echoed_displacement,
+    "cv_d": _Sequencer.displacement,
+    "cv_r": _Sequencer.turn_cavity,
+    "rx": _Sequencer.qubit_rotation,
+    "ry": _Sequencer.qubit_rotation,
+    "rz": _Sequencer.turn_ancilla,
+    "delay": _Sequencer.delay,
+    "reset": _Sequencer.reset,
+}
+
+
+def _direction(op: Operation) -> float:
+    """The angle of a displacement, whose first parameter may be negative."""
+    return op.params[1] + (math.pi if op.params[0] < 0 else 0.0)
+
+
+def _does_not_fit(timed: TimedOperation) -> AqecError:
+    return AqecError(
+        f"The schedule gives {timed.op.gate} {timed.duration_ns:g} ns, in which the device cannot play it within its "
+        "limits. Give --device, so that it is timed afresh, or raise pulses.max_displacement or max_drive_over_2pi."
+    )
+
+
+def _played(sequencer: _Sequencer, block: TimedBlock) -> list[SampleBlock]:
+    """A block's passes one by one, until one leaves the ancilla as it found it and so can stand for the rest."""
+    result: list[SampleBlock] = []
+    for done in range(block.repeat):
+        before = sequencer.handed_on
+        segments = sequencer.play(block)
+        if sequencer.handed_on == before:
+            if result and result[-1].segments == segments:
+                return [*result[:-1], SampleBlock(segments, block.repeat - done + 1)]
+            return [*result, SampleBlock(segments, block.repeat - done)]
+        result.append(SampleBlock(segments))
+        if done >= _WRITTEN_OUT:
+            raise AqecError(
+                f"A block turns the ancilla's frame {block.repeat:,} times, with no cv_ecd or reset to take that up. "
+                f"Repeat it at most {_WRITTEN_OUT:,} times, or write its rz as rx and ry."
+            )
+    return result
+
+
+def sample_blocks(schedule: ScheduleData) -> tuple[tuple[SampleBlock, ...], float]:
+    """A schedule's samples, and the largest conditional rotation of the cavity that they leave uncorrected."""
+    device = schedule.program.device
+    sequencer = _Sequencer(device, code_photons(schedule.program.nullifiers) or Photons(0.0, 0.0))
+    ops = [timed for block in schedule.blocks for timed in block.ops]
+    if foreign := [timed.op.gate for timed in ops if timed.op.gate not in _HANDLERS]:
+        raise AqecError(f"Device {device.name!r} has no waveform for {foreign[0]}. Give --device to rewrite the gates.")
+    if sum(timed.duration_ns for timed in ops if timed.kind == "pulse") > limits.SAMPLES * sequencer.limits.sample_ns:
+        raise AqecError(
+            f"The pulses would have more than {limits.SAMPLES:,} samples, not counting repeats. "
+            "Use fewer distinct rounds, or raise pulses.sample_time."
+        )
+    blocks = [played for block in schedule.blocks for played in _played(sequencer, block)]
+    return tuple(block for block in blocks if block.segments), sequencer.largest_skew
