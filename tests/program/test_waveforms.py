@@ -95,7 +95,7 @@ def test_the_intermediate_displacement_falls_where_it_costs_more():
 
 
 def test_loss_on_the_trajectories_is_made_up_for():
-    """In the plain frame, with a loss that would shorten the displacement and turn the ancilla by far more than this."""
+    """In the plain frame, with a loss that shortens the displacement and turns the ancilla."""
     qutip = pytest.importorskip("qutip")
     device = changed(QUIET, chi=math.tau * 200e3, max_displacement=3).with_noise({"loss": "150 kHz"})
     with pytest.warns(aq.AqecWarning, match="chance of an error"):
