@@ -165,6 +165,8 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
         name = token.value[:40]
         close = difflib.get_close_matches(name.lower(), [*self.presets, *RESERVED_FUNCTIONS, *self.params], 1, 0.65)
         guess = f" Or did you mean {close[0]}?" if close else ""
+        if re.fullmatch(r"b\d+", name):
+            guess = f" Or, for a mode, write a{name[1:]}."
         raise AqecError(f"The name {name} has no value. Add --set {name}=VALUE.{guess}")
 
     def atom(self, items: list[Any]) -> _Node:
@@ -201,6 +203,17 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
             )
             return functools.reduce(self._times, [base] * count, Polynomial(1))
 
+    def _refuse_label(self, base: _Node, exponent: _Node) -> None:
+        """Papers write a^{(2)} for the second mode."""
+        label = re.fullmatch(
+            r"\{\s*(?:\\left)?\(\s*(\w{1,6})\s*(?:\\right)?\)\s*\}", self.text[exponent.start : exponent.end]
+        )
+        if label:
+            mode = label[1] if label[1].isdigit() else 1
+            raise self._ambiguous(
+                base.start, exponent.end, f"a[{mode}]", f"{self.text[base.start : base.end]}^{label[1]}"
+            )
+
     def _with_suffixes(self, atom: _Node, suffixes: tuple[Any, ...]) -> _Node:
         if not suffixes:
             return atom
@@ -215,6 +228,8 @@ class _Evaluate(Transformer_NonRecursive[Token, Any]):
         value = self._operand(atom)
         for step in reversed(steps):
             if isinstance(step, _Node):
+                if value.degree and not self.stored:
+                    self._refuse_label(atom, step)
                 value = self._raised(value, step)
             elif step.type == "DAGGER":
                 with self._at(step):
