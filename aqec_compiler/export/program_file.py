@@ -106,8 +106,8 @@ def _nullifiers(source: dict[str, Any]) -> Nullifiers | None:
     if not isinstance(params, dict):
         raise AqecError(f"params must be a table of names and values, not {brief(params)}.")
     for name in _strings(source.pop("decibels", []), "decibels"):
-        if isinstance(params.get(name), float):
-            params = params | {name: Decibels(params[name])}
+        level = limits.real_number(f"The parameter {brief(name)}, which decibels lists,", params.get(name))
+        params = params | {name: Decibels(level)}
     if not texts:
         return None
     nullifiers = read_stored(texts, params)

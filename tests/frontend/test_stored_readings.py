@@ -30,6 +30,7 @@ def relabelled(item, text):
     [
         ("a[0] - a[1]", "-a", 0.1),
         ("b(0) - b(1)", "-a1", 0.1),
+        ("a^{(2)} - 1", "a^2 - 1", 0.1),
         (r"a - \sqrt[3]{2}", "a - 2 sqrt(3)", 0.1),
         ("gkp(8dB)", f"gkp({8 * (math.log(10) / 20)!r})", None),
     ],
@@ -72,6 +73,13 @@ def test_an_axis_in_decibels(text, axis, values):
     assert f"{axis} (dB)" in str(found)
     if axis == "delta":
         assert found.rows[0]["delta"] == pytest.approx(DELTA_OF_3_DB)
+
+
+def test_decibels_must_name_a_parameter():
+    content = aq.compile_nullifier("gkp(D)", params={"D": "8dB"}, rounds=2).to_dict()
+    content["source"]["decibels"] = ["level"]
+    with pytest.raises(aq.AqecError, match="'level', which decibels lists"):
+        aq.Program.from_json(json.dumps(content))
 
 
 def test_a_range_for_gkp_has_one_unit():
