@@ -98,3 +98,9 @@ def test_uniform_steps_meet_their_marks(scheme):
     axes = plot_tuning(program, 2, uniform_step=0.4, figure_name="fidelity", value=0.5).axes[0]
     bars = sorted((bar.get_x(), bar.get_height()) for bar in axes.patches)
     assert np.array([segment[0] for segment in axes.collections[0].get_segments()]) == pytest.approx(np.array(bars))
+
+
+def test_phase_flips_that_are_round_off_are_drawn_flat():
+    figure = aq.protect("cat(1.5)", step=0.1, rounds=2, time="10us", cutoff=16).plot()
+    [panel] = [axes for axes in figure.axes if axes.get_ylabel() == "phase flip"]
+    assert panel.get_ylim() == pytest.approx((0, 1e-4), abs=1e-5)
