@@ -13,6 +13,7 @@ from aqec_compiler.physics.targets import find_code
 from aqec_compiler.program.program import Program
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, load_backend
+from aqec_compiler.simulation.noise_models import noise_model_warnings
 from aqec_compiler.simulation.result import Result
 from aqec_compiler.simulation.run import run_once
 from aqec_compiler.support.memory import require_memory
@@ -82,18 +83,20 @@ def _run_at_chosen_cutoff(
         _memory(job, backend, sizes[0]), f"Even cutoff {sizes[0]} on {job.modes} modes", "Simulate fewer modes."
     )
     least = min(code_cutoff(job.schedule.program, initial), sizes[-min(2, len(sizes))])
-    # Every backend truncates alike, so the quick one does the searching.
+    # Every backend truncates alike, so the quick one does the searching, unless there is noise that only Aer applies.
+    searcher = "fock" if job.noise_model is None else backend
+    trial = Job(job.schedule, 0, job.tolerance, noise_model=job.noise_model, progress=job.progress)
     result, choice = cutoffs.search(
-        lambda size: run_once(Job(job.schedule, size, job.tolerance, progress=job.progress), "fock", initial, target),
+        lambda size: run_once(dataclasses.replace(trial, cutoff=size), searcher, initial, target),
         lambda smaller, larger: _change(smaller, larger, tails),
         [size for size in sizes if size >= least],
-        lambda size: _memory(job, backend, size),
+        lambda size: max(_memory(job, backend, size), _memory(trial, searcher, size)),
         job.tolerance,
         min(job.tolerance, cutoffs.TOP_POPULATION) if tails else 0.05,
     )
     if tails and not choice.warning:
         choice = choice._replace(warning=cutoffs.too_small(choice.cutoff, _code_beyond(result), 2 * choice.cutoff))
-    if backend == "fock":
+    if backend == searcher and job.shots is None:
         return result, choice
     result = run_once(dataclasses.replace(job, cutoff=choice.enough or choice.cutoff), backend, initial, target)
     doubt = cutoffs.too_small(result.cutoff, result.top_population, 2 * result.cutoff)
@@ -120,7 +123,7 @@ def run_job(
         result, choice = _run_at_given_cutoff(job, backend, initial, target)
     else:
         result, choice = _run_at_chosen_cutoff(job, backend, initial, target, tails, largest)
-    doubts = []
+    doubts = noise_model_warnings(job.noise_model, [gate for gate, count in program.counts().items() if count])
     if result.kernel_dimension == 0 and result.target and target is None:
         doubts.append(
             f"No state is annihilated exactly. The target is the nearest, with residual {result.kernel_residual:.3g}."
