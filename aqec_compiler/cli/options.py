@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from aqec_compiler.support.output import file_format
+from aqec_compiler.support.output import file_format, require_writable
 from aqec_passes.errors import AqecError, brief
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -31,12 +31,14 @@ def pairs(flag: str, name: str, text: str, metavar: str = "NAME=VALUE") -> Decor
     return click.option(flag, name, multiple=True, metavar=metavar, callback=_pairs, help=text)
 
 
-def file_option(*flags: str, formats: Collection[str], text: str) -> Decorator:
-    """An output file, whose name is checked before the work is done."""
+def file_option(*flags: str, formats: Collection[str], text: str, resumed: bool = False) -> Decorator:
+    """An output file, which is checked before the work is done. One that is `resumed` may need no writing."""
 
     def check(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
         if path is not None:
             file_format(path, formats)
+            if not resumed:
+                require_writable(path)
         return path
 
     return click.option(*flags, metavar="FILE", callback=check, help=f"{text} ({', '.join('.' + f for f in formats)}).")

@@ -56,7 +56,9 @@ def protect(
     "An axis: step, dt, rounds, scheme, a noise or a parameter. VALUES is a,b,c or START:STOP:COUNT.",
     "NAME=VALUES",
 )
-@file_option("-o", "--output", formats=["csv"], text="Append each point here, and skip those that it holds")
+@file_option(
+    "-o", "--output", formats=["csv"], text="Append each point here, and skip those that it holds", resumed=True
+)
 @click.option("--retry-failed", is_flag=True, help="Run again the points that are recorded as failed.")
 @shared.together(shared.ENGINE, shared.INITIAL, shared.TARGET, shared.WORKERS, shared.REPORT)
 def sweep(source: list[str], grid: dict[str, str], as_json: bool, plot: str | None, **options: Any) -> None:

@@ -23,12 +23,20 @@ from aqec_compiler.program.scheduling import Schedule
 from aqec_compiler.simulation.backends.interface import checked_engine
 from aqec_compiler.studies.grid import SETTINGS, gkp_axes, is_noise, is_parameter, read_grid, typed_axes
 from aqec_compiler.studies.sweep_file import Row, SweepFile
-from aqec_compiler.studies.sweep_points import RESULTS, Shared, runs_of, simulate_on_one_thread, simulate_run
+from aqec_compiler.studies.sweep_points import (
+    RESULTS,
+    Shared,
+    failure_text,
+    runs_of,
+    simulate_on_one_thread,
+    simulate_run,
+)
 from aqec_compiler.support.executors import as_finished, open_executor
-from aqec_compiler.support.output import file_format
+from aqec_compiler.support.output import file_format, require_writable
 from aqec_compiler.support.progress import progress_bar
 from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
+from aqec_passes.console import full_text
 from aqec_passes.errors import AqecError
 from aqec_passes.noise import require_modes
 from aqec_passes.text_file import PathLike
@@ -202,24 +210,26 @@ def sweep(
     if output is not None:
         file_format(output, ["csv"])
         file = SweepFile(output, ["key", "nullifier", "device", *axes, "scheme", "step", "rounds", *RESULTS])
-        if retry_failed:
-            ours = set(keys)
-            file.rows = [row for row in file.rows if row["status"] == "ok" or row["key"] not in ours]
-            file.rewrite(file.rows)
+        ours = set(keys)
+        file.rows = [row for row in file.rows if row["key"] not in ours or not _runs_again(row, retry_failed)]
+        file.rewrite(file.rows)
     done = {row["key"]: row for row in (file.rows if file else [])}
     missing = [
         dataclasses.replace(run, keys={d: key for d, key in run.keys.items() if key not in done}) for run in runs
     ]
     missing = [run for run in missing if run.keys]
     total = sum(len(run.keys) for run in missing)
+    if missing and output is not None:
+        require_writable(output)
     with (
         open_executor(executor, workers, scheduler, len(missing)) as pool,
         progress_bar("sweep", total, bool(options.get("progress"))) as advance,
     ):
         for run, future in as_finished(pool, simulate_on_one_thread if pool else simulate_run, missing):
+            # A run reports its own failures. An error here is its worker's, so the file leaves the point to do.
             error = future.exception()
-            rows = future.result() if error is None else run.rows("failed", f"{type(error).__name__}: {error}")
-            if file:
+            rows = future.result() if error is None else run.rows("failed", failure_text(error))
+            if file and error is None:
                 file.append(rows)
             done |= {row["key"]: row for row in rows}
             advance(len(rows))
@@ -233,6 +243,11 @@ def sweep(
     raise_warnings(report.warnings)
     typed = tuple(axis if axis.unit else axis._replace(values=axes[axis.name]) for axis in shown)
     return dataclasses.replace(report, _typed=typed)
+
+
+def _runs_again(row: Row, retry_failed: bool) -> bool:
+    """A file may hold points that were recorded as failed only because their Dask worker was killed."""
+    return row["status"] != "ok" and (retry_failed or str(row.get("message")).startswith("KilledWorker"))
 
 
 def _report(
@@ -253,4 +268,4 @@ def _report(
     chose = any("Chose --" in str(row["message"]) for row in rows)
     notes = ("The step or the rounds were chosen for each point. The rows say which.",) if chose else ()
     varies = any(is_parameter(name) for name in axes)
-    return Sweep("; ".join(texts) if varies or found is None else str(found), axes, rows, computed, notes, doubts)
+    return Sweep("; ".join(texts) if varies or found is None else full_text(found), axes, rows, computed, notes, doubts)

@@ -101,6 +101,8 @@ class SweepFile:
 
     def __init__(self, path: PathLike, columns: Sequence[str]):
         self._path = path
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise AqecError(f"Cannot keep a sweep in {os.fspath(path)}: it is read back, so name a regular file.")
         header, self.rows, data = _read(path) if os.path.exists(path) else ([], [], b"")
         # The status stays last: a row that has it was written to its end.
         self._header = [name for name in dict.fromkeys([*header, *columns]) if name != "status"] + ["status"]

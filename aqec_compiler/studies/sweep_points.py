@@ -26,6 +26,7 @@ from aqec_compiler.support.threads import blas_threads_for
 from aqec_passes.device import Device
 from aqec_passes.device_file import device_to_dict
 from aqec_passes.errors import AqecError
+from aqec_passes.flags import keeping_flags
 
 RESULTS = (*FIGURES, "cutoff", "converged", "message", "status")
 
@@ -117,6 +118,13 @@ def _timed(run: Run) -> Schedule:
     return schedule_program(compile_quietly(nullifiers, options))
 
 
+def failure_text(error: BaseException) -> str:
+    """A failed row's message. Like a row's notes it names flags, whoever ran the sweep."""
+    with keeping_flags():
+        return str(error) if isinstance(error, AqecError) else f"{type(error).__name__}: {error}"
+
+
+@keeping_flags()
 def simulate_run(run: Run) -> list[Row]:
     """The run's rows, marked as failed if anything goes wrong."""
     shared = run.shared
@@ -127,7 +135,7 @@ def simulate_run(run: Run) -> list[Row]:
         job = Job(timed, shared.cutoff, shared.tolerance)
         result = run_job(job, shared.backend, program_state(program, shared.initial), target)
     except Exception as error:  # whatever goes wrong at one point, the others go on
-        return run.rows("failed", str(error) if isinstance(error, AqecError) else f"{type(error).__name__}: {error}")
+        return run.rows("failed", failure_text(error))
     rows = run.rows("ok", " ".join([*program.notes, *result.warnings]))
     for row in rows:
         depth = row["rounds"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import logging
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -17,6 +18,8 @@ from aqec_passes.errors import AqecError, brief
 T = TypeVar("T")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 _IN_FLIGHT = 512
+_WORKER_DIED = "A worker process died, perhaps for want of memory."
+_CLOSED = "The cluster or executor closed before the work was done. Finished work is kept: start it and run again."
 
 
 @contextlib.contextmanager
@@ -29,8 +32,18 @@ def _dask(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise AqecError(f"Cannot reach a Dask scheduler at {brief(address)}: {error}. Check the address.") from None
-    with client:
-        yield client.get_executor(pure=False)
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    # Dask logs tracebacks of its own when the cluster goes away, which `as_finished` reports in a sentence.
+    log = logging.getLogger("distributed.client")
+    log.addFilter(has_no_traceback)
+    try:
+        with client:
+            yield client.get_executor(pure=False)
+    finally:
+        log.removeFilter(has_no_traceback)
 
 
 @contextlib.contextmanager
@@ -58,6 +71,27 @@ def open_executor(
         pool.shutdown(kill_workers=True)
 
 
+def _submit(executor: Executor, function: Callable[[T], Any], task: T) -> Future[Any]:
+    try:
+        return executor.submit(function, task)
+    except BrokenExecutor:
+        raise
+    except Exception as error:
+        # Dask's errors are known by name, since it may not be installed.
+        if isinstance(error, RuntimeError | OSError) or type(error).__name__ == "ClosedClientError":
+            raise AqecError(f"{_CLOSED} It said: {error}") from None
+        raise
+
+
+def _explained(future: Future[Any]) -> Future[Any]:
+    """The same future, with Dask's error for a task whose workers died put in our words."""
+    if type(future.exception()).__name__ != "KilledWorker":
+        return future
+    lost: Future[Any] = Future()
+    lost.set_exception(AqecError(f"{_WORKER_DIED} Give the workers more, and run again."))
+    return lost
+
+
 def as_finished(
     executor: Executor | None, function: Callable[[T], Any], tasks: Iterable[T]
 ) -> Iterator[tuple[T, Future[Any]]]:
@@ -73,18 +107,20 @@ def as_finished(
     try:
         while True:
             running |= {
-                executor.submit(function, task): task for task in itertools.islice(waiting, _IN_FLIGHT - len(running))
+                _submit(executor, function, task): task for task in itertools.islice(waiting, _IN_FLIGHT - len(running))
             }
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                if isinstance(future.exception(), BrokenExecutor):
-                    raise BrokenExecutor
-                yield running.pop(future), future
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            for future in done:
+                if not (future.cancelled() or isinstance(future.exception(), BrokenExecutor)):
+                    yield running.pop(future), _explained(future)
+            if any(future.cancelled() for future in done):
+                raise AqecError(_CLOSED)
+            if done & running.keys():
+                raise BrokenExecutor
     except BrokenExecutor:
-        raise AqecError(
-            "A worker process died, perhaps for want of memory. Finished work is kept: rerun with fewer --workers."
-        ) from None
+        raise AqecError(f"{_WORKER_DIED} Finished work is kept: rerun with fewer --workers.") from None
     finally:
         # The local pool is about to be killed, and would trip over futures that are cancelled.
         for future in () if isinstance(executor, loky.ProcessPoolExecutor) else running:
