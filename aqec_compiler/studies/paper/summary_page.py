@@ -20,6 +20,7 @@ _PAPER = (
     "K. Anai, S. Endo, S. Takeda and T. Shitara, “Systematic construction of digital autonomous quantum error "
     "correction for state preparation and error suppression via conditional Gaussian operations”"
 )
+_QUICK = "<p><b>Quick mode: the grids are coarse and the cutoffs small, so the verdicts are not reliable.</b></p>"
 
 
 def write_figure(directory: Path, stem: str, rows: list[dict[str, Any]], figure: Figure) -> None:
@@ -40,15 +41,14 @@ def write_page(
         f'<!doctype html><html lang="en"><meta charset="utf-8"><style>{_STYLE}</style>',
         "<title>The paper, reproduced</title><h1>The paper, reproduced</h1>",
         f"<p>{escape(_PAPER)}, run through the compiled gates. These are not the authors’ numbers.</p>",
-        "<p><b>Quick mode: the grids are coarse and the cutoffs small, so the verdicts are not reliable.</b></p>"
-        * quick,
+        _QUICK if quick else "",
         "<table><tr><th>Claim<th>Verdict<th>Measured",
         *("<tr>" + "".join(f"<td>{escape(text)}" for text in claim.values()) for claim in claims),
         "</table>",
     ]
     for stem, caption in captions.items():
         doubtful = sum(not row["converged"] for row in data[stem])
-        doubt = f" {doubtful} of {len(data[stem])} points have not converged, and are marked." * bool(doubtful)
+        doubt = f" {doubtful} of {len(data[stem])} points have not converged, and are marked." if doubtful else ""
         parts.append(f'<h2>Figure {stem[0]}</h2><p>{escape(caption)}{doubt} <a href="{stem}.csv">CSV</a></p>')
         parts.append(f'<img src="{stem}.png" alt="{escape(caption)}">')
     write_text(directory / "index.html", "\n".join([*parts, "</html>\n"]))
