@@ -12,6 +12,8 @@ from aqec_compiler.drawing.shapes import lay_out, render_figure, render_latex
 from aqec_compiler.drawing.text import render_text
 from aqec_compiler.ir.program import ProgramData
 from aqec_compiler.support.output import file_format, one_line, write_text
+from aqec_compiler.support.plotting import load_matplotlib
+from aqec_passes.console import for_console
 from aqec_passes.text_file import PathLike
 
 if TYPE_CHECKING:
@@ -19,6 +21,14 @@ if TYPE_CHECKING:
 
 DIAGRAM_FORMATS = ("txt", "svg", "png", "pdf", "tex")
 LEVELS = ("gate", "factor")
+
+
+def _spelt(group: Group) -> Group:
+    columns = [
+        tuple(box._replace(name=for_console(box.name), detail=for_console(box.detail)) for box in column)
+        for column in group.columns
+    ]
+    return group._replace(columns=columns)
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,12 +40,19 @@ class Diagram:
     _title: list[str]
 
     def __str__(self) -> str:
-        return render_text(self._groups, self._wires, self._title)
+        """Labels are spelt for the console first, so that their boxes fit them."""
+        return for_console(render_text([*map(_spelt, self._groups)], self._wires, self._title))
 
     __repr__ = __str__
 
     def figure(self) -> Figure:
-        """As a Matplotlib figure."""
+        """As a Matplotlib figure, which `plt.show()` shows."""
+        from aqec_compiler.drawing.figures import for_pyplot  # loads Matplotlib
+
+        return for_pyplot(self._figure())
+
+    def _figure(self) -> Figure:
+        load_matplotlib()
         return render_figure(lay_out(self._groups, self._wires, self._title))
 
     def to_latex(self) -> str:
@@ -44,7 +61,7 @@ class Diagram:
 
     def to_svg(self) -> str:
         buffer = io.StringIO()
-        self.figure().savefig(buffer, format="svg", metadata={"Date": None})
+        self._figure().savefig(buffer, format="svg", metadata={"Date": None})
         return buffer.getvalue()
 
     _repr_svg_ = to_svg
@@ -52,12 +69,14 @@ class Diagram:
     def save(self, path: PathLike) -> None:
         """Write `.txt`, `.svg`, `.png`, `.pdf` or `.tex`."""
         ending = file_format(path, DIAGRAM_FORMATS)
-        if ending in ("txt", "tex"):
-            write_text(path, f"{self}\n" if ending == "txt" else self.to_latex())
+        if ending == "txt":
+            write_text(path, render_text(self._groups, self._wires, self._title) + "\n")
+        elif ending == "tex":
+            write_text(path, self.to_latex())
         else:
             from aqec_compiler.drawing.figures import save_figure
 
-            save_figure(self.figure(), path)
+            save_figure(self._figure(), path)
 
 
 def diagram_of(program: ProgramData, level: str) -> Diagram:

@@ -20,9 +20,14 @@ if TYPE_CHECKING:
 
 
 def _axes(ax: Axes | None) -> Any:
-    from aqec_compiler.drawing.figures import grid_figure
+    """The given axes, or those of a new figure that `plt.show()` shows."""
+    from aqec_compiler.drawing.figures import for_pyplot, grid_figure
 
-    return grid_figure(1, 1, 4.6, 3.6)[1][0, 0] if ax is None else ax
+    if ax is not None:
+        return ax
+    figure, axes = grid_figure(1, 1, 4.6, 3.6)
+    for_pyplot(figure)
+    return axes[0, 0]
 
 
 def _states(result: ResultData, mode: int) -> list[Array]:
@@ -44,11 +49,12 @@ def _occupied(states: list[Array], tail: float) -> int:
 
 def plot_wigner(result: ResultData, ax: Axes | None = None, *, mode: int = 0, target: bool = False) -> Axes:
     """The Wigner function of one mode of the final state, or of the target, on the same scales."""
-    states, axes = _states(result, mode), _axes(ax)
+    states = _states(result, mode)
     if target and len(states) < 2:
         raise AqecError("This run has no target to plot. Give one with --target.")
     reach = math.sqrt(2 * _occupied(states, 5e-3)) + 1.5
     _, values = wigner(states[1 if target else 0], reach, 201 if reach < 9 else 321)
+    axes = _axes(ax)
     image = axes.imshow(
         values, origin="lower", extent=(-reach, reach) * 2, cmap="RdBu_r", vmin=-1 / math.pi, vmax=1 / math.pi
     )
@@ -86,8 +92,6 @@ def _plot_stabilisers(result: ResultData, axes: Axes) -> None:
 
 def plot_photons(result: ResultData, ax: Axes | None = None, *, mode: int = 0) -> Axes:
     """The photon distribution of one mode, with the target's."""
-    from matplotlib.ticker import MaxNLocator
-
     states, axes = _states(result, mode), _axes(ax)
     count = min(result.cutoff, _occupied(states, 2e-3) + 2)
     axes.bar(range(count), states[0].diagonal().real[:count], label="final state")
@@ -98,7 +102,7 @@ def plot_photons(result: ResultData, ax: Axes | None = None, *, mode: int = 0) -
         ylabel="probability",
         title=_title("photon distribution", result, mode),
     )
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.locator_params(axis="x", nbins=6, steps=None, integer=True)
     axes.legend(frameon=False)
     return axes
 

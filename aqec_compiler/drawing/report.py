@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from aqec_passes.console import printable
 from aqec_passes.text_file import PathLike
 
 if TYPE_CHECKING:
@@ -16,6 +17,10 @@ class Report:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    def __init_subclass__(cls) -> None:
+        if "__str__" in vars(cls):
+            cls.__str__ = printable(cls.__str__)  # type: ignore[method-assign, assignment]
+
     def to_dict(self) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -23,7 +28,7 @@ class Report:
         raise NotImplementedError
 
     def plot(self, path: PathLike | None = None) -> Figure:
-        """The report's figure, also written to `path` if one is given."""
+        """The report's figure, written to `path` or else left for `plt.show()`."""
         from aqec_compiler.drawing.figures import save_figure  # loads Matplotlib
 
         return save_figure(self._figure(), path)

@@ -3,10 +3,15 @@
 Importing this module imports bosonic-qiskit, which is slow and patches Qiskit's classes.
 """
 
+# ruff: noqa: E402
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
+
+from aqec_compiler.support.plotting import load_matplotlib
+
+load_matplotlib()
 
 from bosonic_qiskit import CVCircuit, QumodeRegister
 from qiskit.circuit import QuantumRegister

@@ -19,6 +19,7 @@ from aqec_compiler.frontend.parser import Call, Value, evaluate
 from aqec_compiler.frontend.presets import PRESETS, Preset, bind
 from aqec_compiler.frontend.tokens import RESERVED_FUNCTIONS, operator_parts, plain_name, tokenise
 from aqec_passes import limits
+from aqec_passes.console import printable, printable_fields
 from aqec_passes.errors import AqecError, brief
 from aqec_passes.polynomial import Polynomial, require_quadratic
 
@@ -77,6 +78,7 @@ def stored_value(value: Value) -> Any:
     return value.text() if value.degree or value.constant.imag else value.constant.real
 
 
+@printable_fields
 @dataclass(frozen=True)
 class Nullifiers:
     """The nullifiers of a program. `texts` and `params` rebuild the rest.
@@ -106,13 +108,14 @@ class Nullifiers:
     def lines(self, most: int = 4) -> list[str]:
         """The nullifiers as they were understood."""
         several = len(self.operators) > 1
-        lines = [f"δ{i if several else ''} = {operator}" for i, operator in enumerate(self.operators[:most])]
+        lines = [f"δ{i if several else ''} = {operator.text(6)}" for i, operator in enumerate(self.operators[:most])]
         if len(self.operators) > most:
             lines.append(f"and {len(self.operators) - most} more")
         if self.gkp:
             lines.append(f"Δ = {self.gkp['delta']:.6g}, which is {decibel_text(-math.log(self.gkp['delta']))}")
         return [str(self.preset), *lines] if self.preset else lines
 
+    @printable
     def __str__(self) -> str:
         return str(self.preset) if self.preset else ", ".join(self.lines())
 

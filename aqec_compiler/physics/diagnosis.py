@@ -68,7 +68,7 @@ def diagnose(nullifiers: Nullifiers) -> list[str]:
                 else "commutes with its adjoint, like a Hermitian one"
             )
             doubts.append(
-                f"The nullifier {operator} {kind}, so it only dephases and will not stabilise a state. "
+                f"The nullifier {operator.text(6)} {kind}, so it only dephases and will not stabilise a state. "
                 "Give it a part that removes photons, as in x + i*p."
             )
     if (len(operators) > 1 or not doubts) and (finding := _missing_kernel(operators)):

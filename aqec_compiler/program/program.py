@@ -14,6 +14,7 @@ from aqec_compiler.export.program_file import program_from_dict, program_to_dict
 from aqec_compiler.ir.blocks import Block, Segment
 from aqec_compiler.ir.program import ProgramData
 from aqec_passes import limits
+from aqec_passes.console import printable
 from aqec_passes.device_file import DeviceLike, load_device
 from aqec_passes.native import fit_to_device, require_gates
 from aqec_passes.operations import ordered_circuit_of
@@ -78,9 +79,11 @@ class Program(ProgramData):
         """Write the program to a `.json` file, which `load_program` reads."""
         save_program(self, path)
 
+    @printable
     def __str__(self) -> str:
         return program_listing(self.for_device(self.device))
 
+    @printable
     def __repr__(self) -> str:
         return f"<Program {self.nullifiers or 'of gates'}: {self.rounds} rounds on {self.device.name}>"
 

@@ -13,6 +13,7 @@ from aqec_compiler.export.schedule_file import schedule_to_dict
 from aqec_compiler.ir.timed import ScheduleData, timed_block
 from aqec_compiler.program.program import Program
 from aqec_compiler.support.output import file_format, write_text
+from aqec_passes.console import printable
 from aqec_passes.errors import AqecError
 from aqec_passes.noise import Noise, require_modes
 from aqec_passes.text_file import PathLike
@@ -74,9 +75,11 @@ class Schedule(ScheduleData):
 
             save_figure(timeline(self), path)
 
+    @printable
     def __str__(self) -> str:
         return schedule_listing(self)
 
+    @printable
     def __repr__(self) -> str:
         return f"<Schedule of {self.program!r}, {format_time(self.duration_ns)}>"
 

@@ -10,6 +10,8 @@ from aqec_compiler.ir.result import ResultData
 from aqec_compiler.physics.state_files import write_state
 from aqec_compiler.program.program import Program
 from aqec_compiler.support.output import file_format, replacing
+from aqec_compiler.support.plotting import load_matplotlib
+from aqec_passes.console import printable
 from aqec_passes.text_file import PathLike
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ class Result(ResultData):
 
     def to_qutip(self) -> Qobj:
         """The final state."""
+        load_matplotlib()
         from qutip import Qobj
 
         return Qobj(self.state, dims=[[self.cutoff] * self.program.modes] * 2)
@@ -57,6 +60,7 @@ class Result(ResultData):
         """What `aqec simulate --json` prints."""
         return result_to_dict(self)
 
+    @printable
     def __str__(self) -> str:
         return result_listing(self, self.program.duration_ns)
 

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from aqec_compiler.support.executors import open_executor
+from aqec_compiler.support.plotting import load_matplotlib
 from aqec_compiler.support.progress import progress_bar
 from aqec_compiler.support.tables import table
+from aqec_passes.console import printable
 from aqec_passes.errors import AqecError, AqecWarning
 from aqec_passes.text_file import PathLike
 
@@ -37,6 +39,7 @@ class Reproduction:
             "seconds": self.seconds,
         }
 
+    @printable
     def __str__(self) -> str:
         claims = table(("claim", "verdict"), [(claim["claim"], claim["verdict"]) for claim in self.claims])
         return (
@@ -59,6 +62,7 @@ def reproduce(
 
     `quick` uses coarse grids and small cutoffs. It checks that everything runs, and its figures are rough.
     """
+    load_matplotlib()
     from aqec_compiler.studies.paper.claims import check_claims
     from aqec_compiler.studies.paper.data import FIGURES, Context
     from aqec_compiler.studies.paper.plots import PLOTS

@@ -87,6 +87,12 @@ def printable(method: Callable[[T], str]) -> Callable[[T], str]:
     return adapted
 
 
+def printable_fields(cls: type[T]) -> type[T]:
+    """The same for the `__repr__` that a dataclass generates."""
+    cls.__repr__ = printable(cls.__repr__)  # type: ignore[method-assign, assignment]
+    return cls
+
+
 def full_text(value: Any) -> str:
     """`str(value)` as a file or a picture should have it, whatever the console can show."""
     method: Any = type(value).__str__

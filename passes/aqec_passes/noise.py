@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from aqec_passes import limits
+from aqec_passes.console import printable
 from aqec_passes.errors import AqecError, unknown
 from aqec_passes.units import format_time, parse_plain, parse_rate, parse_time
 
@@ -134,6 +135,7 @@ class Noise:
         entries += [(f"{name}.{mode}", name, value) for mode, name, value in self.per_mode]
         return {key: f"{value!r}{units[name]}" if name in units else value for key, name, value in entries}
 
+    @printable
     def __str__(self) -> str:
         parts = []
         for key, value in self.to_dict().items():

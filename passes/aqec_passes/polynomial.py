@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import Any
 
 from aqec_passes import limits
+from aqec_passes.console import printable
 from aqec_passes.errors import AqecError
 
 Monomial = tuple[tuple[int, int, int], ...]
@@ -229,9 +230,11 @@ class Polynomial:
         joined = " ".join(parts) or "+ 0"
         return joined[2:] if joined[0] == "+" else "-" + joined[2:]
 
+    @printable
     def __str__(self) -> str:
         return self.text(6)
 
+    @printable
     def __repr__(self) -> str:
         return f"<Polynomial {self.text()}>"
 

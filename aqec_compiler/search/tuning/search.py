@@ -90,7 +90,7 @@ class Search:
         record: dict[str, Any] = {"scheme": ansatz.scheme, "step": None, "optimization_level": self.optimization_level}
         record |= {"tuned": self.objective.name} | ({"warm_start": True} if abs(settings.warm).sum() > 1e-12 else {})
         if settings.corrections.any():
-            record["tuned_nullifiers"] = [str(operator) for operator in ansatz.operators(settings)]
+            record["tuned_nullifiers"] = [operator.text(6) for operator in ansatz.operators(settings)]
         try:
             blocks = ansatz.blocks(settings, self.device, self.optimization_level)
         except AqecError:  # a step so large that only the truncated model can take it
