@@ -3,54 +3,85 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from aqec_compiler.ir.timed import ScheduleData
+from aqec_compiler.ir.samples import PulsesData, SampleSegment
 from aqec_compiler.physics.ancilla import Photons, code_photons
+from aqec_passes.device import Device
 from aqec_passes.units import format_time
 from aqec_passes.waveforms.ecd import REFERENCE_PHOTONS
 from aqec_passes.waveforms.trajectories import swept
 
 _COHERENT_ERROR = 5e-3
-_DECOHERENCE = 0.05
+_ERROR_FROM_THE_VACUUM = 0.02
+_DECOHERENCE = 0.1
 _SKEW = 0.05
 
 
-def pulse_warnings(schedule: ScheduleData, skew: float) -> list[str]:
-    """`skew` is the largest conditional rotation of the cavity that the samples leave uncorrected."""
-    program = schedule.program
-    hamiltonian, pulses = program.device.hardware()
-    played = [timed for block in schedule.blocks if block.repeat for timed in block.ops]
-    echoes = [timed for timed in played if timed.op.gate == "cv_ecd"]
-    photons = code_photons(program.nullifiers) or Photons(REFERENCE_PHOTONS, REFERENCE_PHOTONS)
-    spread = max(photons.spread, 1.0)
-    warnings = []
-
+def _of_qubit_pulses(device: Device, photons: Photons) -> Iterator[str]:
+    hamiltonian, limits = device.hardware()
     # A detuning tilts a π pulse by its integral over the time that the qubit spends off the poles.
-    tilting_ns = np.sin(math.pi * swept(pulses.samples(pulses.qubit_ns))).sum() * pulses.sample_ns
-    missed = (hamiltonian.chi / 1e9 * spread * tilting_ns / 2) ** 2
-    if echoes and missed > _COHERENT_ERROR:
-        warnings.append(
-            f"χ is strong for qubit pulses of {pulses.qubit_ns:g} ns: with the photon number spread by {spread:.2g}, "
-            f"a π pulse fails with a probability of about {min(missed, 1):.1g}. Shorten pulses.qubit_length."
+    tilting_ns = np.sin(math.pi * swept(limits.samples(limits.qubit_ns))).sum() * limits.sample_ns
+    tilt = hamiltonian.chi / 1e9 * tilting_ns / 2
+    if (missed := (tilt * photons.spread) ** 2) > _COHERENT_ERROR:
+        yield (
+            f"χ is strong for qubit pulses of {limits.qubit_ns:g} ns: with the photon number spread by "
+            f"{photons.spread:.2g}, a π pulse fails with a probability of about {min(missed, 1):.1g}. "
+            "Shorten pulses.qubit_length."
         )
-    longest_ns = max((timed.duration_ns for timed in echoes), default=0.0)
-    noise = program.device.noise
-    lost = longest_ns / 1e9 * (noise.decoherence_rate / 2 + noise.mode(0).loss * photons.mean)
+    elif (tilt * photons.mean) ** 2 > _ERROR_FROM_THE_VACUUM:
+        yield (
+            f"The qubit pulses are tuned to the code's {photons.mean:.0f} photons, and work poorly near the vacuum. "
+            "Start near the code, or shorten pulses.qubit_length."
+        )
+
+
+def _of_length(device: Device, photons: Photons, played_ns: float, reset_ns: float) -> Iterator[str]:
+    hamiltonian, noise = device.hardware()[0], device.noise
+    lost = played_ns / 1e9 * (noise.decoherence_rate / 2 + noise.mode(0).loss * photons.mean)
     if lost > _DECOHERENCE:
-        warnings.append(
-            f"A cv_ecd lasts {format_time(longest_ns)}, in which the chance of an error is about "
-            f"{-math.expm1(-lost):.1g}. If hamiltonian.chi_over_2pi and the noise are right, raise "
+        yield (
+            f"A round's pulses last {format_time(played_ns)}, in which the chance of an error is about "
+            f"{-math.expm1(-lost):.1g}. If the Hamiltonian and the noise are right, raise "
             "pulses.max_displacement or max_drive_over_2pi."
         )
-    anharmonic = abs(hamiltonian.kerr + hamiltonian.chi_prime / 2) / 1e9 * spread * (photons.mean + spread)
-    busy_ns = sum(timed.duration_ns for timed in played if timed.kind != "delay")
-    round_ns = busy_ns / max(sum(timed.kind == "reset" for timed in played), 1)
-    if (anharmonic * round_ns) ** 2 > _COHERENT_ERROR:
+    # A turn takes up the part of n(n − 1)/2 that is linear in n.
+    phase = abs(hamiltonian.kerr + hamiltonian.chi_prime / 2) * photons.spread**2 * (played_ns + reset_ns) / 1e9
+    if phase**2 > _COHERENT_ERROR:
+        yield (
+            f"K and χ′ spread the phases of the state's own photons by about {phase:.2g} rad in a round, which no "
+            "pulse corrects. Check hamiltonian.kerr_over_2pi and chi_prime_over_2pi, or shorten the round."
+        )
+
+
+def _of_displacements(pulses: PulsesData, segments: set[SampleSegment]) -> Iterator[str]:
+    """Each gate keeps to the limit, but the parts of a split one add up."""
+    limit = pulses.device.hardware()[1].max_displacement
+    farthest = max((abs(paths).max() for segment in segments for paths in pulses.paths(segment)), default=0.0)
+    if farthest > limit * (1 + 1e-3):
+        yield (
+            f"One after another, the gates take the vacuum to |α| = {farthest:.3g}, beyond the limit of {limit:g}. "
+            "Raise pulses.max_displacement, or use smaller gates."
+        )
+
+
+def pulse_warnings(pulses: PulsesData, skew: float) -> list[str]:
+    """`skew` is the largest conditional rotation of the cavity that the samples leave uncorrected."""
+    program, device = pulses.program, pulses.device
+    segments = {segment for block in pulses.blocks for segment in block.segments}
+    known = code_photons(program.nullifiers)
+    photons = known or Photons(REFERENCE_PHOTONS, REFERENCE_PHOTONS)
+    photons = photons._replace(spread=max(photons.spread, 1.0))
+    warnings = list(_of_displacements(pulses, segments))
+    if any(segment.ancilla.any() for segment in segments):
+        played_ns = max(len(segment.mode0) for segment in segments) * pulses.sample_ns
+        warnings += [*_of_qubit_pulses(device, photons), *_of_length(device, photons, played_ns, pulses.reset_ns)]
+    if program.nullifiers and known is None and not program.warnings:
         warnings.append(
-            f"K and χ′ give the state's own photons a phase of about {anharmonic * round_ns:.1g} rad in a round, "
-            "which no pulse corrects. Check hamiltonian.kerr_over_2pi and chi_prime_over_2pi, or shorten the round."
+            "No state of the code was found below about 700 photons. So the qubit pulses are tuned to the vacuum, "
+            "and no round ends with a rotation back to |0⟩. Use a smaller state."
         )
     if skew > _SKEW:
         warnings.append(

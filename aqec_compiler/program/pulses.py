@@ -78,5 +78,6 @@ def pulses_of(schedule: Schedule) -> Pulses:
     """Waveforms of exactly the schedule's lengths. Doubts about them join the program's warnings."""
     program = schedule.program
     blocks, skew = sample_blocks(schedule)
-    warnings = tuple(dict.fromkeys([*program.warnings, *pulse_warnings(schedule, skew)]))
-    return Pulses(dataclasses.replace(program, warnings=warnings), program.device.hardware()[1].sample_ns, blocks)
+    pulses = Pulses(program, program.device.hardware()[1].sample_ns, blocks)
+    warnings = tuple(dict.fromkeys([*program.warnings, *pulse_warnings(pulses, skew)]))
+    return dataclasses.replace(pulses, program=dataclasses.replace(program, warnings=warnings))

@@ -2,7 +2,8 @@
 
 The true state is the ideal one after three rotations, which `_Sequencer` follows: one of the cavity, one of the
 ancilla about Z, and one of the cavity in opposite senses for |0⟩ and |1⟩. Later samples are turned with the first two.
-The third is what the dispersive shift does around qubit pulses. An ECD reverses it, and a measured reset undoes it.
+The third is taken about the code's mean photon number, whose own part is a turn of the ancilla. It is what
+the dispersive shift does around qubit pulses: an ECD reverses it, and a measured reset undoes it.
 """
 
 from __future__ import annotations
@@ -45,6 +46,7 @@ class _Sequencer:
         # In rad/ns, how fast the code turns at the origin: in opposite senses for |0⟩ and |1⟩, and alike for both.
         self._split = (self.cavity.chi + self.cavity.chi_prime * photons.slope) / 2
         self._drift = self.cavity.kerr * photons.slope
+        self._detuning = self.cavity.chi * photons.mean
         self.in_ground, self.ancilla_frame = _Ancilla()
         self.largest_skew = 0.0
         """The largest conditional rotation of the cavity that was left uncorrected."""
@@ -78,13 +80,14 @@ class _Sequencer:
             raise _does_not_fit(timed)
         return self.limits.samples(timed.duration_ns, f"The duration of {timed.op.gate}")
 
-    def _shift(self, nanoseconds: float) -> None:
-        """Let the dispersive shift act."""
+    def _shift(self, nanoseconds: float, on_ancilla_ns: float) -> None:
+        """Let the dispersive shift act on the cavity, and through its mean photon number on the ancilla."""
         angle = self._split * nanoseconds
         if self.in_ground:
             self._cavity_frame += angle
         else:
             self._skew += angle
+            self.ancilla_frame += self._detuning * on_ancilla_ns
 
     def _drive(self, timed: TimedOperation, waveform: Waveform | None) -> None:
         """Add the waveform of a gate along the real axis, turned to the gate's angle and into both frames."""
@@ -108,19 +111,19 @@ class _Sequencer:
         samples = self._samples(timed)
         self._drive(timed, plain.displacement(self.cavity, self.limits, timed.op.size, samples, self.in_ground))
         if not self.in_ground:
-            self._shift(timed.duration_ns)
+            self._shift(timed.duration_ns, timed.duration_ns)
 
     def qubit_rotation(self, timed: TimedOperation) -> None:
         samples, angle = self._samples(timed), math.remainder(timed.op.params[0], math.tau)
-        axis = self.ancilla_frame + (math.pi / 2 if timed.op.gate == "ry" else 0.0)
-        self._ancilla.append(plain.rotation(self.limits, angle, samples) * cmath.exp(1j * axis))
-        self._cavity.append(np.zeros(samples, dtype=complex))
         either_side_ns = plain.shift_time_ns(self.limits, angle, samples)
-        self._shift(either_side_ns)
+        self._shift(either_side_ns, timed.duration_ns / 2)
+        axis = self.ancilla_frame + (math.pi / 2 if timed.op.gate == "ry" else 0.0)
+        self._ancilla.append(plain.rotation(self.limits, angle, samples, self._detuning) * cmath.exp(1j * axis))
+        self._cavity.append(np.zeros(samples, dtype=complex))
         # Only the part that is still along Z can be corrected later.
         self.largest_skew = max(self.largest_skew, abs(self._skew * math.sin(angle)))
         self.in_ground, self._skew = False, self._skew * math.cos(angle)
-        self._shift(either_side_ns)
+        self._shift(either_side_ns, timed.duration_ns / 2)
 
     def turn_ancilla(self, timed: TimedOperation) -> None:
         if not self.in_ground:
@@ -131,7 +134,7 @@ class _Sequencer:
 
     def delay(self, timed: TimedOperation) -> None:
         self._idle_ns += timed.duration_ns
-        self._shift(timed.duration_ns)
+        self._shift(timed.duration_ns, timed.duration_ns)
 
     def reset(self, timed: TimedOperation) -> None:
         reset_ns = self.device.duration_ns(timed.op)
@@ -222,7 +225,7 @@ def sample_blocks(schedule: ScheduleData) -> tuple[tuple[SampleBlock, ...], floa
     if sum(timed.duration_ns for timed in ops if timed.kind == "pulse") > limits.SAMPLES * sequencer.limits.sample_ns:
         raise AqecError(
             f"The pulses would have more than {limits.SAMPLES:,} samples, not counting repeats. "
-            "Use fewer distinct rounds, or raise pulses.sample_time."
+            "Use fewer distinct rounds, or raise pulses.max_displacement, max_drive_over_2pi or sample_time."
         )
     blocks = [played for block in schedule.blocks for played in _played(sequencer, block)]
     return tuple(block for block in blocks if block.segments), sequencer.largest_skew

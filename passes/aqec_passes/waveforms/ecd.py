@@ -16,7 +16,7 @@ from aqec_passes import limits
 from aqec_passes.errors import AqecError
 from aqec_passes.hardware import Hamiltonian, PulseLimits
 from aqec_passes.noise import Noise
-from aqec_passes.waveforms.trajectories import Cavity, Waveform, bump, mean_photons, swept
+from aqec_passes.waveforms.trajectories import Cavity, Waveform, bump, detuned_bump, mean_photons, swept
 
 REFERENCE_PHOTONS = 4.0
 """A gate does not know its state, so its error is judged on a thermal one of this size."""
@@ -62,7 +62,7 @@ def solve(
 
     # For fixed photon numbers the trajectories are linear in the four amplitudes, so the two are found in turn.
     photons, amplitudes = np.zeros((2, samples)), np.zeros(4, dtype=complex)
-    for _ in range(200):
+    for _ in range(60):
         responses = cavity.response(shapes, z, photons)
         centre = responses.mean(axis=1)
         turned = cavity.turned(z, photons)
@@ -86,8 +86,7 @@ def solve(
     axis = cmath.exp(-0.5j * cavity.relative_phase(drive, z, paths))
     ancilla = np.zeros(samples, dtype=complex)
     detuning = cavity.chi * (state_photons + photons[:, samples // 2].mean())
-    from_middle_ns = (np.arange(flip) - (flip - 1) / 2) * cavity.sample_ns
-    ancilla[half : half + flip] = math.pi * axis * bump(flip, cavity.sample_ns) * np.exp(1j * detuning * from_middle_ns)
+    ancilla[half : half + flip] = math.pi * axis * detuned_bump(flip, cavity.sample_ns, detuning)
     return Waveform(ancilla, drive, paths, turned)
 
 
@@ -127,7 +126,7 @@ class EcdLengths:
         if samples > limits.GATE_SAMPLES:
             raise AqecError(
                 f"cv_ecd of size {size:.3g} cannot be built in {limits.GATE_SAMPLES:,} samples. Check "
-                "hamiltonian.chi_over_2pi, or raise pulses.max_displacement, max_drive_over_2pi or sample_time."
+                "[hamiltonian], or raise pulses.max_displacement, max_drive_over_2pi or sample_time."
             )
         waveform = solve(self.cavity, self.pulses, size, samples)
         return 2.0 if waveform is None else excess(waveform, self.pulses) / HEADROOM

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from aqec_passes.hardware import PulseLimits
-from aqec_passes.waveforms.trajectories import Cavity, Complex, Waveform, bump, mean_photons, swept
+from aqec_passes.waveforms.trajectories import Cavity, Complex, Waveform, bump, detuned_bump, mean_photons, swept
 
 
 def _centred(pulse: Complex, samples: int) -> Complex:
@@ -16,9 +16,9 @@ def _centred(pulse: Complex, samples: int) -> Complex:
     return np.pad(pulse, (before, samples - len(pulse) - before))
 
 
-def rotation(pulses: PulseLimits, angle: float, samples: int | None = None) -> Complex:
+def rotation(pulses: PulseLimits, angle: float, samples: int | None = None, detuning: float = 0.0) -> Complex:
     """Ω for `rx(angle)`, in the middle of `samples` if they are given. Times e^{iφ} it turns about the axis φ."""
-    pulse = (angle * bump(pulses.samples(pulses.qubit_ns), pulses.sample_ns)).astype(complex)
+    pulse = angle * detuned_bump(pulses.samples(pulses.qubit_ns), pulses.sample_ns, detuning)
     return pulse if samples is None else _centred(pulse, samples)
 
 

@@ -93,6 +93,12 @@ def bump(samples: int, sample_ns: float) -> Real:
     return shape / (shape.sum() * sample_ns)
 
 
+def detuned_bump(samples: int, sample_ns: float, detuning: float) -> Complex:
+    """A `bump` for a qubit that photons have shifted by (detuning/2) Z. Its phase is zero in the middle."""
+    from_middle_ns = (np.arange(samples) - (samples - 1) / 2) * sample_ns
+    return np.asarray(bump(samples, sample_ns) * np.exp(1j * detuning * from_middle_ns), dtype=complex)
+
+
 def swept(samples: int) -> Real:
     """How much of its area a `bump` has played at the middle of each sample."""
     shape = bump(samples, 1.0)
