@@ -204,7 +204,7 @@ def test_a_swept_program_runs_past_its_last_round():
     [
         ({"step": [0.1]}, {}, "step cannot vary"),
         ({"rounds": [4]}, {}, "from 0 to 3"),
-        ({"loss": [0]}, {"scheme": "st"}, "--scheme cannot apply"),
+        ({"loss": [0]}, {"scheme": "st"}, "scheme= cannot apply"),
     ],
 )
 def test_what_a_compiled_program_has_fixed_is_refused(grid, options, message):
