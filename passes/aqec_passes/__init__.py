@@ -1,6 +1,7 @@
 """The middle end of aqec-compiler: operator algebra, gates, devices and Qiskit passes."""
 
 from aqec_passes.basis import ChangeBasis
+from aqec_passes.check_native import CheckNative
 from aqec_passes.device import Device, NativeGate
 from aqec_passes.device_file import BUILT_IN_DEVICES, device_text, load_device
 from aqec_passes.errors import AqecError, AqecWarning
@@ -36,6 +37,7 @@ __all__ = [
     "AqecWarning",
     "BeamSplitter",
     "ChangeBasis",
+    "CheckNative",
     "ConditionalBeamSplitter",
     "ConditionalDisplacement",
     "ConditionalRotation",
