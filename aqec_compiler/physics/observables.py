@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.physics import gkp
-from aqec_compiler.physics.fock_space import Array, entries, occupations
+from aqec_compiler.physics.fock_space import Array, Entries, entries, occupations
 from aqec_compiler.physics.gate_matrices import gate_matrix
+from aqec_compiler.physics.snapshots import Matrices, Snapshots
 from aqec_compiler.physics.states import State
 from aqec_compiler.physics.targets import choose_target, find_code
 from aqec_passes.operations import Operation
 from aqec_passes.polynomial import Polynomial
 
 
-def fidelity(rho: Array, columns: Array) -> float:
-    """⟨ψ|ρ|ψ⟩, or Uhlmann's fidelity with the mixed state F F†."""
-    inner = columns.conj().T @ (rho @ columns)
-    value = inner[0, 0].real if len(inner) == 1 else np.sqrt(np.linalg.eigvalsh(inner).clip(0)).sum() ** 2
-    return min(1.0, max(0.0, float(value)))
+def _fidelities(inner: Array) -> Array:
+    """⟨ψ|ρ|ψ⟩, or Uhlmann's fidelity with the mixed state F F†, from a stack of F† ρ F."""
+    if inner.shape[1] == 1:
+        return inner[:, 0, 0].real
+    return np.sqrt(np.linalg.eigvalsh(inner).clip(0)).sum(axis=1) ** 2
 
 
+@functools.lru_cache(maxsize=4)
 def _gkp_operators(d: int, cutoff: int) -> dict[str, tuple[Array, tuple[int, int]]]:
-    """Each operator, and for each bit of the frame whether it flips the operator's sign."""
+    """The real part of each operator, and for each bit of the frame whether it flips the operator's sign."""
     size = gkp.lattice_constant(d) / math.sqrt(2)
     room = math.ceil((math.sqrt(cutoff) + size + 2) ** 2)
 
     def displacement(share: float, angle: float) -> Array:
-        return gate_matrix(Operation("cv_d", (), (0,), (share * size, angle)), room)[:cutoff, :cutoff]
+        matrix = gate_matrix(Operation("cv_d", (), (0,), (share * size, angle)), room)[:cutoff, :cutoff]
+        return (matrix + matrix.conj().T) / 2
 
     odd = d % 2
     operators = {
@@ -43,6 +48,11 @@ def _gkp_operators(d: int, cutoff: int) -> dict[str, tuple[Array, tuple[int, int
     return operators
 
 
+@functools.lru_cache(maxsize=8)
+def _excitation(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -> Entries:
+    return entries(Polynomial.sum([op.dag() * op for op in operators]), cutoff, modes)
+
+
 class Observables:
     """Measures states at one cutoff. A figure that has no meaning for the run is left out."""
 
@@ -51,30 +61,58 @@ class Observables:
         self.target = choose_target(self.code, initial, target, modes, cutoff)
         self._photons = occupations(cutoff, modes).sum(axis=0)
         self._upper = (2 * occupations(cutoff, modes) >= cutoff).any(axis=0)
+        self._frames = 4 if nullifiers and nullifiers.gkp else 1
         self._excitation = None
         self._gkp = _gkp_operators(nullifiers.gkp["d"], cutoff) if nullifiers and nullifiers.gkp and modes == 1 else {}
         if nullifiers and nullifiers.operators:
-            self._excitation = entries(Polynomial.sum([op.dag() * op for op in nullifiers.operators]), cutoff, modes)
+            self._excitation = _excitation(nullifiers.operators, cutoff, modes)
 
     def __call__(self, rho: Array, rounds: int) -> dict[str, float]:
+        """The figures of a density matrix after so many rounds."""
+        return {name: float(values[0]) for name, values in self.several(Matrices.of(rho), rounds).items()}
+
+    def _between(self, states: Snapshots, first: int, in_frame: Callable[[int], Array]) -> Array:
+        """F† ρ F for each state, with the F of its own round."""
+        inner = states.between(in_frame(first))
+        for offset in range(1, min(self._frames, len(states))):
+            inner[offset :: self._frames] = states.between(in_frame(first + offset))[offset :: self._frames]
+        return inner
+
+    def several(self, states: Snapshots, first: int) -> dict[str, Array]:
+        """The figures of the states after `first` rounds, after one more, and so on."""
         figures = {}
         if self.target:
-            figures["fidelity"] = fidelity(rho, self.target.in_frame(rounds))
+            figures["fidelity"] = _fidelities(self._between(states, first, self.target.in_frame)).clip(0, 1)
         if self.code and self.code.basis.size:
-            words = self.code.in_frame(rounds)
-            figures["leakage"] = min(1.0, max(0.0, 1 - float(np.vdot(words, rho @ words).real)))
-        figures["mean_photons"] = float(rho.diagonal().real @ self._photons)
+            inside = self._between(states, first, self.code.in_frame).trace(axis1=1, axis2=2).real
+            figures["leakage"] = (1 - inside).clip(0, 1)
+        figures["mean_photons"] = states.mean(self._photons)
         if self._excitation:
-            figures["excitation"] = float(self._excitation.expectation(rho).real)
-        for name, (operator, flips) in self._gkp.items():
-            figures[name] = (-1.0) ** int(np.dot(flips, gkp.frame(rounds))) * float(np.vdot(rho, operator).real)
+            figures["excitation"] = states.expectation(self._excitation)
+        if self._gkp:
+            frames = np.array([gkp.frame(first + offset) for offset in range(len(states))])
+            for name, (operator, flips) in self._gkp.items():
+                figures[name] = (-1.0) ** (frames @ flips) * states.expectation(operator)
         return figures
 
-    def caveats(self, rho: Array) -> tuple[str, ...]:
-        """⟨δ†δ⟩ grows as n², so it can be off at a cutoff where every other figure is right."""
+    def caveats(self, rho: Array, dropped: float = 0.0) -> tuple[str, ...]:
+        """⟨δ†δ⟩ grows as n², so it can be off where every other figure is right.
+
+        The weight that a backend has `dropped` might have run away, and would then be spread over all the levels.
+        """
         if self._excitation is None:
             return ()
+        noticeable = 1e-4 + 0.05 * abs(self._excitation.expectation(rho))
         edge = abs(self._excitation.expectation(rho * self._upper))
-        if edge <= 1e-4 + 0.05 * abs(self._excitation.expectation(rho)):
-            return ()
-        return (f"⟨δ†δ⟩ is rough: the upper half of the levels gives {edge:.2g} of it. A larger cutoff sharpens it.",)
+        if edge > noticeable:
+            return (
+                f"⟨δ†δ⟩ is rough: the upper half of the levels gives {edge:.2g} of it. A larger cutoff sharpens it.",
+            )
+        rows, columns, values, _ = self._excitation
+        missing = dropped * abs(values[rows == columns].sum()) / len(rho)
+        if missing > noticeable:
+            return (
+                f"⟨δ†δ⟩ is rough: a weight of {dropped:.0e} was dropped, which could add about {missing:.1g}. "
+                "A smaller --tolerance sharpens it.",
+            )
+        return ()

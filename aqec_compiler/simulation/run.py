@@ -7,11 +7,14 @@ import time
 from array import array
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.observables import Observables
+from aqec_compiler.physics.snapshots import Matrices, Snapshots
 from aqec_compiler.physics.states import State, StateLike, read_state, vacuum
 from aqec_compiler.program.program import Program
 from aqec_compiler.simulation.backends.interface import Job, load_backend
@@ -19,8 +22,48 @@ from aqec_compiler.simulation.result import Result
 from aqec_compiler.support.progress import late_progress_bar
 from aqec_compiler.support.threads import blas_threads_for
 
-Watch = Callable[[Array, dict[str, float]], bool | None]
-"""Sees the state and its figures at the start and after each round. It returns True to end the run."""
+Watch = Callable[[Any, dict[str, float]], bool | None]
+"""Sees the state and its figures at the start and after each round. It returns True to end the run.
+
+The density matrix is formed only if the state is given to `numpy.asarray`.
+"""
+
+
+@dataclass(frozen=True)
+class _LazyMatrix:
+    states: Snapshots
+    index: int
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.states.matrix(self.index), dtype)
+
+
+class _Recorder:
+    """An `Observer` that keeps every round's figures."""
+
+    def __init__(self, measure: Observables, watch: Watch | None, advance: Callable[[int], None]):
+        self._measure, self._watch, self._advance = measure, watch, advance
+        self.history: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self.rounds = -1
+
+    def __call__(self, rho: Array) -> bool:
+        return self.several(Matrices.of(rho)) is not None
+
+    def several(self, states: Snapshots) -> int | None:
+        figures = {name: values.tolist() for name, values in self._measure.several(states, self.rounds + 1).items()}
+        last = None
+        if self._watch:
+            for index in range(len(states)):
+                if self._watch(_LazyMatrix(states, index), {name: row[index] for name, row in figures.items()}):
+                    last = index
+                    break
+        count = len(states) if last is None else last + 1
+        for name, values in figures.items():
+            self.history[name].extend(values[:count])
+        if self.rounds >= 0:
+            self._advance(count)
+        self.rounds += count
+        return last
 
 
 def program_state(program: Program, given: StateLike) -> State:
@@ -36,27 +79,16 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
     started = time.perf_counter()
     rho, missing = initial.density_matrix(job.cutoff)
     measure = Observables(program.nullifiers, job.modes, job.cutoff, initial, target)
-    history: dict[str, array[float]] = defaultdict(lambda: array("d"))
-
-    def observe(state: Array) -> bool:
-        figures = measure(state, len(history["mean_photons"]))
-        for name, value in figures.items():
-            history[name].append(value)
-        return bool(watch and watch(state, figures))
-
-    def after_round(state: Array) -> bool:
-        advance(1)
-        return observe(state)
-
-    observe(rho)
     # Noiseless rounds are complex products of twice the height, which gain from threads sooner.
     with (
         blas_threads_for(job.dimension * (1 if program.device.noise.active(job.modes) else 2)),
         late_progress_bar(f"{backend}, cutoff {job.cutoff}", program.rounds, job.progress) as advance,
     ):
-        evolution = engine.evolve(job, rho, after_round)
-    rounds = len(history["mean_photons"]) - 1
-    by_round = {name: np.array(values) for name, values in history.items()}
+        recorder = _Recorder(measure, watch, advance)
+        recorder(rho)
+        evolution = engine.evolve(job, rho, recorder)
+    rounds = recorder.rounds
+    by_round = {name: np.array(values) for name, values in recorder.history.items()}
     if measure.target:
         by_round["root_fidelity"] = np.sqrt(by_round["fidelity"])
     errors = None
@@ -79,5 +111,5 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
         kernel_dimension=measure.code.dimension if measure.code else None,
         kernel_residual=measure.code.residual if measure.code else None,
         standard_errors=errors,
-        notes=measure.caveats(evolution.state),
+        notes=measure.caveats(evolution.state, evolution.dropped),
     )

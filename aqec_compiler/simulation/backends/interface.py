@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.physics.snapshots import Snapshots
 from aqec_compiler.program.scheduling import Schedule
 from aqec_passes import limits
 from aqec_passes.errors import unknown
@@ -15,8 +16,15 @@ from aqec_passes.errors import unknown
 BACKENDS = {"fock": "aqec_compiler.simulation.backends.fock", "aer": "aqec_compiler.simulation.backends.aer"}
 """The module of each backend, which is imported on first use."""
 
-Observer = Callable[[Array], bool | None]
-"""Called with the oscillators' density matrix after each round. It returns True to end the run there."""
+
+class Observer(Protocol):
+    """Is shown the oscillators' state after each round, in order, and may end the run."""
+
+    def __call__(self, rho: Array) -> bool | None:
+        """One round's density matrix. True ends the run there."""
+
+    def several(self, states: Snapshots) -> int | None:
+        """The states after several rounds. An index ends the run at that state."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,8 @@ class Evolution(NamedTuple):
     state: Array
     top_population: float
     samples: Array | None = None
+    dropped: float = 0.0
+    """The weight left out to keep the state's rank low."""
 
 
 class Backend(Protocol):
@@ -61,6 +71,16 @@ class Backend(Protocol):
 
     def evolve(self, job: Job, rho: Array, observe: Observer) -> Evolution:
         """Run the job from the oscillators' state `rho`, with the ancilla in |0⟩."""
+
+
+class ChannelBackend(Backend, Protocol):
+    """A backend may also offer its schedule as a linear map, from which lifetimes are found."""
+
+    def channel(self, job: Job, rho: Array) -> Callable[[Array], Array]:
+        """One pass of the whole schedule, as a fixed linear map on the oscillators' Hermitian matrices.
+
+        Its steps are planned once, to meet the job's tolerance on the typical state `rho`. It never normalises.
+        """
 
 
 def backend_name(name: object) -> str:

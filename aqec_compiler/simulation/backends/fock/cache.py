@@ -5,27 +5,25 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+from cachetools import LRUCache
+
 CACHE_BYTES = 2**29
 T = TypeVar("T")
 
 
-def _size(value: Any) -> int:
-    return sum(map(_size, value)) if isinstance(value, list | tuple) else getattr(value, "nbytes", 0)
+def _bytes(value: Any) -> int:
+    return sum(map(_bytes, value)) if isinstance(value, list | tuple) else getattr(value, "nbytes", 0)
 
 
 class Cache:
-    """Drops the oldest entries once it holds more than `CACHE_BYTES`."""
+    """Holds up to `CACHE_BYTES` of arrays, or of lists of them. A value that is larger still is held alone."""
 
     def __init__(self) -> None:
-        self._values: dict[Hashable, Any] = {}
-        self._bytes = 0
+        self._values: LRUCache[Hashable, Any] = LRUCache(CACHE_BYTES, lambda value: min(_bytes(value), CACHE_BYTES))
 
     def get(self, key: Hashable, build: Callable[[], T]) -> T:
-        value = self._values.get(key)
-        if value is None:
-            value = build()
-            self._bytes += _size(value)
-            while self._bytes > CACHE_BYTES and self._values:
-                self._bytes -= _size(self._values.pop(next(iter(self._values))))
-            self._values[key] = value
-        return value
+        try:
+            return self._values[key]
+        except KeyError:
+            value = self._values[key] = build()
+            return value

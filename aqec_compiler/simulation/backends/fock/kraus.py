@@ -1,59 +1,187 @@
-"""A noiseless round on one mode as two Kraus operators."""
+"""Noiseless rounds as two Kraus operators each, in the basis where those are cheapest to apply.
+
+Two things are looked for in the operators themselves, so no code has to be known by name.
+
+- Sectors. If each operator keeps or shifts a label such as parity, a state with no coherence between the labels
+  stays block-diagonal. Two blocks of half the size take a quarter of the arithmetic, and an empty block takes none.
+- A real form. If some rotation of phase space makes each operator real, up to a phase that cancels in K ρ K†, the
+  round acts on the `packed` state in real arithmetic, which again is a quarter.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from aqec_compiler.physics.fock_space import Array, top_levels
-from aqec_compiler.physics.gate_matrices import gate_matrix
-from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES, qubit_matrix
+from aqec_compiler.physics.fock_space import Array, occupations
+from aqec_compiler.physics.snapshots import Subspace, packed
+from aqec_compiler.simulation.backends.fock.columns import Gates, Outcome, real_form
+from aqec_passes.gates import OSCILLATOR_GATES
 from aqec_passes.operations import Operation
+
+Round = tuple[Operation, ...]
+"""Gates that start with the ancilla in |0⟩, and after which it is reset."""
+
+_ROUND_OFF = 1e-12
+
+
+class Layout(NamedTuple):
+    """The sectors that the state can reach, and whether the operators are real in their bases."""
+
+    sectors: list[Subspace]
+    real: bool
+
+    @property
+    def support(self) -> Subspace:
+        """All the sectors as one."""
+        sites = np.concatenate([sector.sites for sector in self.sectors])
+        return Subspace(sites, np.concatenate([sector.phases for sector in self.sectors]), self.sectors[0].dimension)
+
+    @property
+    def effective_size(self) -> float:
+        """The size of the one block that would cost as much."""
+        return sum(len(sector.sites) ** 3 for sector in self.sectors) ** (1 / 3)
+
+
+def _labellings(cutoff: int, modes: int) -> Iterator[Array]:
+    """Labels of the basis states, counted from 0, that rounds often keep or shift. The finest come first."""
+    levels = occupations(cutoff, modes)
+    if modes == 2:
+        yield levels[0] - levels[1] + cutoff - 1
+    yield levels.sum(axis=0) % 2
+
+
+def _sectors(operators: Sequence[Array], rho: Array, cutoff: int, modes: int) -> list[Array]:
+    """The basis states of each sector that the state can reach."""
+    nonzero = [(abs(matrix) > _ROUND_OFF).astype(np.float32) for matrix in (rho, *operators)]
+    for labels in _labellings(cutoff, modes):
+        members = np.eye(labels.max() + 1, dtype=np.float32)[labels]
+        state, *links = (members.T @ matrix @ members > 0 for matrix in nonzero)  # by [to, from]
+        reached = state.diagonal()
+        if state.sum() > reached.sum() or any((link.sum(axis=0) > 1).any() for link in links):
+            continue
+        moves = np.any(links, axis=0)
+        for _ in range(len(reached)):
+            reached = reached | (moves @ reached)
+        return [np.flatnonzero(labels == label) for label in np.flatnonzero(reached)]
+    return [np.arange(len(rho))]
+
+
+def _orthogonal(outcome: Outcome, photons: Array) -> Outcome:
+    """The same channel, as the two operators that are orthogonal on the lowest levels.
+
+    A last rotation of the ancilla mixes the operators and hides their structure. These two are unique up to their
+    phases, so they have every symmetry that the channel has.
+    """
+    low = outcome.branches[:, :, photons <= 2].reshape(2, -1)
+    mixing = np.linalg.eigh(low @ low.conj().T)[1].conj().T
+    return outcome._replace(branches=(mixing @ outcome.branches.reshape(2, -1)).reshape(outcome.branches.shape))
+
+
+def _without_phase(matrix: Array) -> Array:
+    """The same operator up to a phase, with its largest entry real."""
+    return matrix * np.exp(-1j * np.angle(matrix.flat[abs(matrix).argmax()]))
+
+
+def _real_phases(operators: Sequence[Array], ops: Round, photons: Array) -> Array | None:
+    """The phases exp(iθn) of a basis in which all operators are real. θ is sought where some gate is real."""
+    own = {round(real_form(op)[1] % (math.pi / 4), 14) for op in ops if _winds(op)}
+    for angle, eighths in itertools.product(sorted(own | {0.0}), range(4)):
+        space = Subspace(np.arange(len(photons)), np.exp(1j * (angle + eighths * math.pi / 4) * photons), len(photons))
+        corner = Subspace(np.argsort(photons)[:6], space.phases[np.argsort(photons)[:6]], len(photons))
+        # The corner rules out most angles at no cost.
+        blocks = (_without_phase(part.block(matrix)) for part in (corner, space) for matrix in operators)
+        if all(abs(block.imag).max() < _ROUND_OFF for block in blocks):
+            return space.phases
+    return None
+
+
+def _winds(op: Operation) -> bool:
+    return op.gate in OSCILLATOR_GATES and bool(OSCILLATOR_GATES[op.gate].winding)
+
+
+class _Link(NamedTuple):
+    """The operators from one sector to another, laid out so that Σ K ρ K† is two products with no copy between."""
+
+    source: int
+    target: int
+    left: Array
+    right: Array
 
 
 class KrausRound:
-    """K_q = ⟨q| gates |0⟩, for gates that start with the ancilla in |0⟩ and end before its reset."""
+    """K_q = ⟨q| gates |0⟩, in a layout's bases."""
 
-    def __init__(self, ops: Sequence[Operation], cutoff: int):
-        kraus = np.array([np.eye(cutoff), np.zeros((cutoff, cutoff))], complex)
-        top = top_levels(cutoff, 1) > 0
-        watched = []
-        for op in ops:
-            if op.gate in QUBIT_GATES:
-                kraus = np.tensordot(qubit_matrix(op.gate, op.params), kraus, 1)
-                continue
-            matrix = gate_matrix(op, cutoff)
-            branches = np.array([matrix, matrix.conj().T if op.conditional else matrix])
-            if OSCILLATOR_GATES[op.gate].winding:
-                kraus = branches @ kraus
-                watched.append(kraus[:, top].reshape(-1, cutoff))
-            else:
-                kraus = branches.diagonal(axis1=1, axis2=2)[:, :, None] * kraus
-        rows = np.vstack([np.zeros((0, cutoff)), *watched])
-        self._top = rows.conj().T @ rows
-        # Cats conserve parity: a state of one parity needs only that quarter of each operator.
-        conserving = not kraus[:, ::2, 1::2].any() and not kraus[:, 1::2, ::2].any()
-        sectors = [slice(0, None, 2), slice(1, None, 2)] if conserving else []
-        self._operators = [(sites, *self._stacked(kraus[:, sites, sites])) for sites in [*sectors, slice(None)]]
-        self.nbytes = 4 * kraus.nbytes
+    def __init__(self, outcome: Outcome, layout: Layout):
+        self._layout, support = layout, layout.support
+        operators = np.array([_without_phase(support.block(matrix)) for matrix in outcome.branches])
+        self._operators = operators.real.copy() if layout.real else operators
+        size = len(support.sites)
+        self._stacked = self._operators.transpose(1, 0, 2).reshape(2 * size, size)
+        near_top = outcome.near_top or [np.zeros((1, support.dimension))]
+        self._near_top = np.array(near_top)[:, :, support.sites] * support.phases
+        ends = np.cumsum([0, *(len(sector.sites) for sector in layout.sectors)])
+        self._ranges = [slice(start, end) for start, end in itertools.pairwise(ends)]
+        self._links = list(self._find_links())
+        self._top_operators: list[Array] = []
+        self.nbytes = 4 * self._operators.nbytes + 16 * len(near_top) * size**2
 
-    @staticmethod
-    def _stacked(kraus: Array) -> tuple[Array, Array]:
-        """Laid out so that Σ K ρ K† is two matrix products with no copy between them."""
-        size = kraus.shape[1]
-        return kraus.transpose(1, 0, 2).reshape(-1, size), kraus.conj().transpose(0, 2, 1).reshape(-1, size)
+    def _find_links(self) -> Iterator[_Link]:
+        for (source, columns), (target, rows) in itertools.product(enumerate(self._ranges), repeat=2):
+            blocks = [block for block in self._operators[:, rows, columns] if abs(block).max() > _ROUND_OFF]
+            if blocks:
+                left = np.stack(blocks, axis=1).reshape(-1, columns.stop - columns.start)
+                yield _Link(source, target, left, np.concatenate([block.conj().T for block in blocks]))
 
-    def top_population(self, rho: Array) -> float:
-        """The population near the cutoff, summed over the round's gates."""
-        return min(1.0, float(np.vdot(self._top, rho).real))
+    def on_columns(self, columns: Array) -> Array:
+        """The columns of K_0 V and K_1 V, for a V on the layout's support."""
+        if self._layout.real and np.iscomplexobj(columns):
+            return (self._stacked @ columns.view(float)).view(complex).reshape(len(columns), -1)
+        return (self._stacked @ columns).reshape(len(columns), -1)
 
-    def apply(self, rho: Array) -> Array:
-        diagonal = rho.diagonal()
-        for sites, left, right in self._operators[:-1]:
-            if not diagonal[1 - sites.start :: 2].any():
-                result = np.zeros_like(rho)
-                result[sites, sites] = (left @ np.ascontiguousarray(rho[sites, sites])).reshape(-1, len(right)) @ right
-                return result
-        _, left, right = self._operators[-1]
-        return (left @ rho).reshape(-1, len(right)) @ right
+    def on_blocks(self, blocks: Sequence[Array], out: Sequence[Array]) -> None:
+        """Add Σ K ρ K† to `out`, for a state given sector by sector, and `packed` if the layout is real."""
+        for source, target, left, right in self._links:
+            out[target][:] += (left @ blocks[source]).reshape(-1, len(right)) @ right
+
+    def top_of_columns(self, columns: Array) -> Array:
+        """The population near the cutoff that each column has after each gate, by [column, gate]."""
+        gates, _, size = self._near_top.shape
+        rows = self._near_top.reshape(-1, size)
+        if np.isrealobj(columns):
+            images = (columns.T @ np.ascontiguousarray(rows.T).view(float)).reshape(columns.shape[1], gates, -1)
+        else:
+            images = (columns.T @ rows.T).view(float).reshape(columns.shape[1], gates, -1)
+        return np.einsum("cgr,cgr->cg", images, images)
+
+    def top_of_blocks(self, stacks: Sequence[Array]) -> Array:
+        """The same for a stack of states in each sector, by [state, gate]."""
+        if not self._top_operators:
+            for sites in self._ranges:
+                rows = self._near_top[:, :, sites]
+                operators = (rows.conj().transpose(0, 2, 1) @ rows).reshape(len(rows), -1)
+                self._top_operators.append(packed(operators) if self._layout.real else operators.conj())
+        pairs = zip(stacks, self._top_operators, strict=True)
+        return np.sum([(stack.reshape(len(stack), -1) @ operators.T).real for stack, operators in pairs], axis=0)
+
+
+def plain_round(ops: Round, gates: Gates) -> KrausRound:
+    """One round in the Fock basis, for any state."""
+    dimension = gates.cutoff**gates.modes
+    return KrausRound(gates.apply(ops, np.eye(dimension)), Layout([Subspace.whole(dimension)], real=False))
+
+
+def structured_rounds(rounds: Sequence[Round], rho: Array, gates: Gates) -> tuple[Layout, list[KrausRound]]:
+    """Rounds in the cheapest layout that suits them all, for runs that start from `rho`."""
+    photons = occupations(gates.cutoff, gates.modes).sum(axis=0)
+    outcomes = [_orthogonal(gates.apply(ops, np.eye(len(rho))), photons) for ops in rounds]
+    operators = [matrix for outcome in outcomes for matrix in outcome.branches]
+    found = _real_phases(operators, rounds[0], photons)
+    phases = np.ones(len(rho)) if found is None else found
+    sectors = _sectors(operators, rho, gates.cutoff, gates.modes)
+    layout = Layout([Subspace(sites, phases[sites], len(rho)) for sites in sectors], real=found is not None)
+    return layout, [KrausRound(outcome, layout) for outcome in outcomes]

@@ -1,0 +1,262 @@
+"""Runs without noise, in whichever form of the state is cheapest at the time.
+
+| form | used | a round is |
+|---|---|---|
+| `_Columns` | while the state is nearly pure | two Kraus operators on V, or on several modes the gates themselves |
+| `_Blocks` | otherwise | two Kraus operators on each block of ρ |
+| `_Registered` | if Kraus operators would not repay their making | the gates on the joint state, as under noise |
+
+Each form runs a batch of rounds at a time, and their figures are measured together.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aqec_compiler.physics.fock_space import Array, top_levels
+from aqec_compiler.physics.snapshots import Factors, Matrices, Snapshots, Subspace, packed
+from aqec_compiler.simulation.backends.fock.cache import Cache
+from aqec_compiler.simulation.backends.fock.columns import Gates
+from aqec_compiler.simulation.backends.fock.kraus import KrausRound, Layout, Round, structured_rounds
+from aqec_compiler.simulation.backends.fock.low_rank import Allowance, compressed, factored
+from aqec_compiler.simulation.backends.fock.noisy import Runner
+from aqec_compiler.simulation.backends.interface import Evolution, Job, Observer
+from aqec_compiler.simulation.backends.slicing import Piece, Stretch
+from aqec_passes.noise import Noise
+from aqec_passes.operations import RESET, undo
+
+EXACT_ROUNDS = 32
+"""A run of at most this many rounds drops nothing but round-off."""
+_MOST_DROPPED = 1e-5
+"""A tenth of the population near the cutoff that draws a warning, so that dropping cannot hide it."""
+_BATCH_BYTES = 2**20
+_KRAUS_ROUNDS, _KRAUS_DIMENSION = 8, 1100
+"""Kraus operators are made for at most this many distinct rounds, and on several modes up to this dimension."""
+_PATIENCE = 100
+"""Rounds run gate by gate before Kraus operators are made anyway. By then the gates have cost as much."""
+_NARROW = 12
+"""A V with no more columns is left uncompressed: a few more columns cost less than a call to LAPACK."""
+
+
+class Script(NamedTuple):
+    """The distinct rounds; their order, as indices and how often each run of them repeats; and the gates that end it.
+
+    -O 2 leaves the state in a frame between rounds. Here each round leaves its frame, and the next enters it again.
+    """
+
+    rounds: list[Round]
+    order: list[tuple[list[int], int]]
+    ending: Round
+
+
+def script_of(blocks: list[tuple[list[Stretch], int]]) -> Script | None:
+    """None if there is noise, or a repeated block that does not end in a reset."""
+    numbers: dict[Round, int] = {}
+    order = []
+    opening: Round = ()
+    for parts, repeat in blocks:
+        if any(piece.seconds for part in parts for piece in (*part.pieces, *part.readout)):
+            return None
+        if repeat > 1 and not parts[-1].ends_round:
+            return None
+        for passes in (1, repeat - 1)[:repeat]:  # the first pass may open differently
+            indices = []
+            for part in parts:
+                opening += tuple(piece.op for piece in part.pieces if piece.op.gate not in ("delay", "reset"))
+                if part.ends_round:
+                    readout = [piece.op for piece in part.readout]
+                    indices.append(numbers.setdefault((*opening, *readout), len(numbers)))
+                    opening = tuple(undo(readout))
+            order.append((indices, passes))
+    return Script(list(numbers), order, opening)
+
+
+def _in_order(script: Script) -> Iterator[int]:
+    for indices, passes in script.order:
+        for _ in range(passes):
+            yield from indices
+
+
+class _Batch(NamedTuple):
+    """The states after some rounds, and for each round the most population near the cutoff after any gate."""
+
+    states: Snapshots
+    tops: Array
+
+
+class _Columns:
+    """ρ = V V†. With `kraus` the rounds are those operators, and otherwise the script's gates."""
+
+    def __init__(self, run: _Run, columns: Array, space: Subspace, most: int, kraus: Sequence[KrausRound] = ()):
+        self._run, self._columns, self._space, self._most, self._kraus = run, columns, space, most, kraus
+        self.too_wide = False
+
+    @property
+    def batch_size(self) -> int:
+        return 2 * _BATCH_BYTES // (len(self._columns) * self._columns.itemsize * max(_NARROW, self._columns.shape[1]))
+
+    def _through_gates(self, index: int) -> tuple[Array, float]:
+        branches, near_top = self._run.gates.apply(self._run.script.rounds[index], self._columns)
+        return np.hstack(tuple(branches)), max((float(np.vdot(rows, rows).real) for rows in near_top), default=0.0)
+
+    def advance(self, indices: Iterator[int], count: int) -> _Batch:
+        factors, done, tops = [self._columns], [], []
+        for index in itertools.islice(indices, count):
+            if self._kraus:
+                self._columns = self._kraus[index].on_columns(self._columns)
+            else:
+                self._columns, top = self._through_gates(index)
+                tops.append(top)
+            self._run.allowance.earn(1)
+            if self._columns.shape[1] > _NARROW:
+                self._columns = compressed(self._columns, self._run.allowance)
+            factors.append(self._columns)
+            done.append(index)
+            if self._columns.shape[1] > max(self._most, _NARROW):
+                self.too_wide = True
+                break
+        states = Factors.of(self._space, factors[1:])
+        return _Batch(states, self._tops(factors, np.array(done)) if self._kraus else np.array(tops))
+
+    def _tops(self, factors: list[Array], done: Array) -> Array:
+        tops = np.zeros(len(done))
+        for index in set(done.tolist()):
+            rounds = np.flatnonzero(done == index)
+            before = Factors.of(self._space, [factors[k] for k in rounds])
+            tops[rounds] = np.add.reduceat(self._kraus[index].top_of_columns(before.columns), before.starts).max(axis=1)
+        return tops
+
+
+class _Blocks:
+    """ρ itself, sector by sector."""
+
+    def __init__(self, run: _Run, rho: Array, layout: Layout, kraus: Sequence[KrausRound]):
+        self._run, self._sectors, self._kraus = run, layout.sectors, kraus
+        blocks = [sector.block(rho) for sector in layout.sectors]
+        self._blocks = [packed(block) for block in blocks] if layout.real else blocks
+        self.batch_size = _BATCH_BYTES // sum(block.nbytes for block in self._blocks)
+
+    def advance(self, indices: Iterator[int], count: int) -> _Batch:
+        done = np.fromiter(itertools.islice(indices, count), int)
+        stacks = [np.zeros((len(done) + 1, *block.shape), block.dtype) for block in self._blocks]
+        for stack, block in zip(stacks, self._blocks, strict=True):
+            stack[0] = block
+        states = list(zip(*stacks, strict=True))
+        for index, (before, after) in zip(done.tolist(), itertools.pairwise(states), strict=True):
+            self._kraus[index].on_blocks(before, after)
+        self._blocks = list(states[-1])
+        self._run.allowance.earn(len(done))
+        tops = np.zeros(len(done))
+        for index in set(done.tolist()):
+            by_gate = self._kraus[index].top_of_blocks([stack[:-1] for stack in stacks])
+            tops = np.where(done == index, by_gate.max(axis=1), tops)
+        return _Batch(
+            Matrices([(sector, stack[1:]) for sector, stack in zip(self._sectors, stacks, strict=True)]), tops
+        )
+
+
+class _Registered:
+    """ρ itself, with the gates run one by one."""
+
+    batch_size = 1
+
+    def __init__(self, run: _Run, rho: Array):
+        self._run, self._rho = run, rho
+
+    def advance(self, indices: Iterator[int], count: int) -> _Batch:
+        self._rho, top = self._run.on_matrix(self._run.script.rounds[next(indices)], self._rho)
+        return _Batch(Matrices.of(self._rho), np.array([top]))
+
+
+_Form = _Columns | _Blocks | _Registered
+
+
+class _Run:
+    """What the forms share, and the choice between them."""
+
+    def __init__(self, job: Job, script: Script):
+        self.job, self.script, self.cache = job, script, Cache()
+        self.gates = Gates(job.cutoff, job.modes, self.cache)
+        self.total = sum(len(indices) * passes for indices, passes in script.order)
+        budget = min(job.tolerance / 10, _MOST_DROPPED)
+        self.allowance = Allowance(budget / self.total if self.total > EXACT_ROUNDS else 0.0)
+        self._structured: tuple[Layout, list[KrausRound]] | None = None
+        self._runner: Runner | None = None
+        self._next_look = 0
+
+    def on_matrix(self, ops: Round, rho: Array) -> tuple[Array, float]:
+        """The state after some gates and a reset, and the most population near the cutoff so far."""
+        self._runner = self._runner or Runner(self.job, [], self.cache)
+        rho = self._runner.in_register(rho, tuple(Piece(op, 0.0, Noise()) for op in (*ops, RESET)))
+        return rho, self._runner.top_population
+
+    def _kraus_repays(self, done: int) -> bool:
+        """Making a round's operators costs about as much as running it once on one mode, or thrice on several."""
+        distinct, one_mode = len(self.script.rounds), self.job.modes == 1
+        if distinct > _KRAUS_ROUNDS or not (one_mode or self.job.dimension <= _KRAUS_DIMENSION):
+            return False
+        return self.total - done >= distinct * (2 if one_mode else 4)
+
+    def _form_for(self, rho: Array, done: int, try_columns: bool) -> _Form:
+        if self._structured is None:
+            if not self._kraus_repays(done):
+                return _Registered(self, rho)
+            self._structured = structured_rounds(self.script.rounds, rho, self.gates)
+        layout, kraus = self._structured
+        # The eigenvectors of 2r columns cost as much as a dense round of size 5r, and at the least as one of size 80.
+        most = int(layout.effective_size / 5) if layout.effective_size > 80 else 0
+        if try_columns and most:
+            own = layout.support.block(rho)
+            real = layout.real and abs(own.imag).max() < 1e-14
+            columns = factored(own.real if real else own, most * 3 // 4, self.allowance)
+            if columns is not None:
+                return _Columns(self, columns, layout.support, most, kraus)
+        return _Blocks(self, rho, layout, kraus)
+
+    def first_form(self, rho: Array) -> _Form:
+        if self.job.modes > 1 or not self._kraus_repays(0):
+            most = len(rho) // 12
+            columns = factored(rho, most, self.allowance) if most > _NARROW // 2 else None
+            if columns is not None:
+                return _Columns(self, columns, Subspace.whole(len(rho)), most)
+        return self._form_for(rho, 0, try_columns=True)
+
+    def next_form(self, form: _Form, states: Snapshots, done: int) -> _Form:
+        """A mixed state may have become pure again. That is looked at ever more rarely."""
+        if isinstance(form, _Columns):
+            if form.too_wide:
+                self._next_look = 2 * done + 8
+                return self._form_for(states.matrix(-1), done, try_columns=False)
+            if self._structured is None and done >= _PATIENCE and self._kraus_repays(done):
+                return self._form_for(states.matrix(-1), done, try_columns=True)
+        elif isinstance(form, _Blocks) and self._next_look <= done < 0.9 * self.total:
+            self._next_look = 2 * done + 8
+            return self._form_for(states.matrix(-1), done, try_columns=True)
+        return form
+
+
+def evolve_noiseless(job: Job, script: Script, rho: Array, observe: Observer) -> Evolution:
+    """Run a script from the oscillators' state `rho`."""
+    run, indices = _Run(job, script), _in_order(script)
+    top = float(top_levels(job.cutoff, job.modes) @ rho.diagonal().real)
+    done = 0
+    form = run.first_form(rho) if run.total else None
+    while form is not None:
+        # Batches start small, since the observer may end the run and the rest of the batch is then wasted.
+        states, tops = form.advance(indices, max(1, min(form.batch_size, 16 + done)))
+        last = observe.several(states)
+        if last is not None:
+            return Evolution(states.matrix(last), max(top, tops[: last + 1].max()), dropped=run.allowance.dropped)
+        top, done = max(top, tops.max()), done + len(states)
+        if done < run.total:
+            form = run.next_form(form, states, done)
+        else:
+            rho, form = states.matrix(-1), None
+    if script.ending:
+        rho, closing_top = run.on_matrix(script.ending, rho)
+        top = max(top, closing_top)
+    return Evolution(rho, float(top), dropped=run.allowance.dropped)
