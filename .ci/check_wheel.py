@@ -21,6 +21,8 @@ for package in (aqec_compiler, aqec_passes):
 assert all(aqec_compiler.load_device(name).gates for name in aqec_compiler.BUILT_IN_DEVICES)
 assert aqec_compiler.schedule_schema()["properties"]
 assert all(getattr(aqec_compiler, name) for name in aqec_compiler.__all__)
+assert "[readout]" in aqec_compiler.wiring_text()
+assert "defcal" in aqec_compiler.pulses("gkp(0.34)", device="transmon", rounds=2).to_qasm()
 assert "OPENQASM" in aqec_compiler.schedule("gkp(0.34)", device="ecd").to_qasm()
 """
 

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from aqec_compiler.api import compile_nullifier, draw, pulses, schedule, simulate
 from aqec_compiler.drawing.diagram import Diagram
+from aqec_compiler.export.qua import QuaProgram
 from aqec_compiler.export.schema import schedule_schema
+from aqec_compiler.export.wiring import Wiring, load_wiring, wiring_text
 from aqec_compiler.frontend.nullifiers import parse_nullifier
 from aqec_compiler.ir.blocks import Block
 from aqec_compiler.program.files import load_program, load_pulses, load_schedule
@@ -82,11 +84,13 @@ __all__ = [
     "Protection",
     "PulseLimits",
     "Pulses",
+    "QuaProgram",
     "Reproduction",
     "Result",
     "Schedule",
     "Sweep",
     "Tuning",
+    "Wiring",
     "analyze",
     "annihilation",
     "blank_circuit",
@@ -100,6 +104,7 @@ __all__ = [
     "load_pulses",
     "load_schedule",
     "load_sweep",
+    "load_wiring",
     "momentum",
     "number",
     "parse_nullifier",
@@ -116,6 +121,7 @@ __all__ = [
     "storage_program",
     "sweep",
     "tune",
+    "wiring_text",
 ]
 
 

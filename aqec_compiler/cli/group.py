@@ -20,6 +20,7 @@ for command in (
     programs.compile_command,
     programs.schedule,
     pulses.pulses,
+    pulses.wiring,
     programs.draw,
     programs.devices,
     simulate.simulate,

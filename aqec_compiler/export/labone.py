@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +13,15 @@ from aqec_compiler.export.extras import require
 from aqec_compiler.export.playlist import Controller, Loop, Playlist, Samples, Step, playlist
 from aqec_compiler.export.wiring import Wiring
 from aqec_passes import limits
-from aqec_passes.errors import AqecError
+from aqec_passes.errors import AqecError, AqecWarning
 
 # The latency is that of feedback inside one SHFQC.
 LABONE_Q = Controller("LabOne Q", sample_ns=0.5, grid_ns=8, shortest_ns=16, least_latency_ns=336)
 HANDLE = "aqec_reset"
 """Under which the outcomes of the resets are acquired."""
+
+_NEGLIGIBLE_FRAME_ERROR = 1e-4
+_LARGEST_FRAME_ERROR = 1e-2
 
 Hook = Callable[[Any], object]
 ReadoutHook = Callable[[Any, str], object]
@@ -30,12 +34,17 @@ def _seconds(nanoseconds: float) -> float:
 def _if_excited(played: Playlist) -> float:
     """What outcome 1 adds to the phase increment. LabOne Q allows a channel only one set of conditional pulses."""
     extra = [step.increments[1] - step.increments[0] for step in played.steps if step.reset] or [0.0]
-    if any(abs(math.remainder(angle - extra[0], math.tau)) > 1e-6 for angle in extra):
-        raise AqecError(
-            "LabOne Q gives every reset the same feedback, so turn[1] - turn[0] must be the same in every segment. "
-            "Build the pulses again with `aqec pulses`."
-        )
-    return math.remainder(extra[0], math.tau)
+    offsets = [math.remainder(angle - extra[0], math.tau) for angle in extra]
+    middle, error = (max(offsets) + min(offsets)) / 2, (max(offsets) - min(offsets)) / 2
+    problem = (
+        "LabOne Q gives every reset the same feedback, and these rounds end differently. After outcome 1 the cavity's "
+        f"frame is off by up to {error * 1e3:.2g} mrad, which the simulation does not include."
+    )
+    if error > _LARGEST_FRAME_ERROR:
+        raise AqecError(f"{problem} Use rounds that are all alike, or another controller.")
+    if error > _NEGLIGIBLE_FRAME_ERROR:
+        warnings.warn(problem, AqecWarning, stacklevel=5)
+    return math.remainder(extra[0] + middle, math.tau)
 
 
 class _Sections:

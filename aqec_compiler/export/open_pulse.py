@@ -128,11 +128,11 @@ def _explanation(played: Playlist) -> list[str]:
     return lines
 
 
-def to_openpulse(samples: Samples, wiring: Wiring, comments: Iterable[str] = ()) -> str:
+def to_openpulse(samples: Samples, wiring: Wiring) -> str:
     """Ports, frames, waveforms, a `defcal` for each segment with its reset, and the loops that call them."""
     _check_names(wiring)
     played = playlist(samples, wiring)
-    lines = [f"// {one_line(line)}" for line in (*comments, *_explanation(played))]
+    lines = [f"// {one_line(line)}" for line in (*samples.heading, *_explanation(played))]
     lines += ["OPENQASM 3.0;", 'defcalgrammar "openpulse";', *_declarations(played)]
     for step in played.steps:
         lines += _defcal(step, played)

@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aqec_compiler.export.wiring import Drive, Readout, Wiring
-from aqec_compiler.ir.samples import SampleBlock, SampleSegment
+from aqec_compiler.ir.samples import PulsesData, SampleBlock, SampleSegment
 from aqec_passes.errors import AqecError
+from aqec_passes.waveforms.plain import rotation
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,23 @@ class Samples:
     reset_ns: float
     chi: float
     flip: np.ndarray | None
+    heading: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(pulses: PulsesData) -> Samples:
+        device, nullifiers = pulses.device, pulses.program.nullifiers
+        hamiltonian, limits = device.hardware()
+        flip = None
+        if device.reset_rate is None:
+            flip = rotation(replace(limits, sample_ns=pulses.sample_ns), math.pi)
+        return Samples(
+            blocks=pulses.blocks,
+            sample_ns=pulses.sample_ns,
+            reset_ns=pulses.reset_ns,
+            chi=hamiltonian.chi * 1e-9,
+            flip=flip,
+            heading=(*(nullifiers.lines() if nullifiers else ()), f"device {device.name}; {pulses.rounds} rounds"),
+        )
 
 
 @dataclass(frozen=True, eq=False)

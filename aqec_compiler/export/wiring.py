@@ -184,3 +184,8 @@ def load_wiring(wiring: WiringLike) -> Wiring:
         return _from_dict(data)
     except AqecError as error:
         raise AqecError(f"{os.fspath(wiring)}: {error}") from None
+
+
+def wiring_or_plain(wiring: WiringLike | None) -> Wiring:
+    """`load_wiring`, for the exports that can do without one."""
+    return UNWIRED if wiring is None else load_wiring(wiring)

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from aqec_compiler.export.arrays import to_arrays
+from aqec_compiler.export.controller_file import controller_for, write_for_controller
 from aqec_compiler.export.json_text import dump_json
+from aqec_compiler.export.labone import Hook, ReadoutHook, to_laboneq
+from aqec_compiler.export.open_pulse import to_openpulse
+from aqec_compiler.export.playlist import Samples
 from aqec_compiler.export.pulse_file import pulses_to_dict
 from aqec_compiler.export.pulse_listing import pulse_listing
+from aqec_compiler.export.qua import QuaProgram
+from aqec_compiler.export.wiring import WiringLike, load_wiring, wiring_or_plain
 from aqec_compiler.ir.samples import PulsesData
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.pulse_warnings import pulse_warnings
@@ -22,7 +30,7 @@ from aqec_passes.units import format_time
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PULSE_FORMATS = ("json", "svg", "png", "pdf")
+PULSE_FORMATS = ("json", "qasm", "npz", "py", "svg", "png", "pdf")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +61,39 @@ class Pulses(PulsesData):
     def to_json(self) -> str:
         return dump_json(self.to_dict())
 
+    def to_qasm(self, wiring: WiringLike | None = None) -> str:
+        """A self-contained OpenPulse program. Without a wiring its samples are in rad/ns."""
+        return to_openpulse(Samples.of(self), wiring_or_plain(wiring))
+
+    def to_arrays(self, wiring: WiringLike | None = None) -> dict[str, Any]:
+        """The NumPy arrays of the `.npz` file. Without a wiring the samples are in rad/ns."""
+        return to_arrays(Samples.of(self), wiring_or_plain(wiring))
+
+    def to_laboneq(
+        self,
+        wiring: WiringLike,
+        *,
+        shots: int = 1,
+        readout: ReadoutHook | None = None,
+        before: Hook | None = None,
+        after: Hook | None = None,
+    ) -> Any:
+        """A LabOne Q `Experiment`, whose signals have the wiring's names and are not yet mapped.
+
+        `readout(experiment, handle)` replaces the square readout pulse. `before(experiment)` and `after(experiment)`
+        add your own pulses around the rounds, in each of the `shots`.
+        """
+        return to_laboneq(
+            Samples.of(self), load_wiring(wiring), shots=shots, readout=readout, before=before, after=after
+        )
+
+    def to_qua(self, wiring: WiringLike, *, readout: Callable[[], Any] | None = None) -> QuaProgram:
+        """The rounds in QUA, with the entries for your configuration.
+
+        `readout()` replaces the wiring's measurement, and returns the QUA expression that is true for |1⟩.
+        """
+        return QuaProgram(Samples.of(self), load_wiring(wiring), readout)
+
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draw both channels, and the cavity's trajectories in phase space."""
         from aqec_compiler.drawing.figures import save_figure  # these load Matplotlib
@@ -60,9 +101,16 @@ class Pulses(PulsesData):
 
         return save_figure(pulse_figure(self), path)
 
-    def save(self, path: PathLike) -> None:
-        """Write a `.json` file, which `load_pulses` reads, or a picture as `.svg`, `.png` or `.pdf`."""
-        if file_format(path, PULSE_FORMATS) == "json":
+    def save(self, path: PathLike, *, wiring: WiringLike | None = None, controller: str | None = None) -> None:
+        """Write a `.json` file, which `load_pulses` reads, or a picture as `.svg`, `.png` or `.pdf`.
+
+        For a controller, write OpenPulse as `.qasm`, arrays as `.npz`, QUA as `.py`, or with `controller="laboneq"`
+        an experiment as `.json`.
+        """
+        ending = file_format(path, PULSE_FORMATS)
+        if chosen := controller_for(ending, wiring, controller):
+            write_for_controller(Samples.of(self), path, wiring_or_plain(wiring), chosen)
+        elif ending == "json":
             write_text(path, self.to_json())
         else:
             self.plot(path)

@@ -28,6 +28,7 @@ class Flag(NamedTuple):
 FLAGS = {
     "--backend": Flag("backend=", "fock|aer|pulse"),
     "--coefficients": Flag("coefficients=True"),
+    "--controller": Flag("controller=", "openpulse|numpy|qua|laboneq"),
     "--cutoff": Flag("cutoff=", _NUMBER),
     "--depth": Flag("depth=", _NUMBER),
     "--device": Flag("device=", f"{_FILE}|ideal|paper|dispersive|ecd|transmon"),
@@ -66,6 +67,7 @@ FLAGS = {
     "--time": Flag("time=", _TIME),
     "--tolerance": Flag("tolerance=", _NUMBER),
     "--warm-start": Flag("warm_start=True"),
+    "--wiring": Flag("wiring=", _FILE),
     "--workers": Flag("workers=", _NUMBER),
     "-O": Flag("optimization_level=", "[012]"),
     "-o": Flag("output=", _FILE),

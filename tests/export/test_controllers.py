@@ -13,7 +13,7 @@ import pytest
 from scipy.linalg import expm
 
 import readback
-from aqec_compiler import AqecError
+from aqec_compiler import AqecError, AqecWarning
 from aqec_compiler.export.arrays import to_arrays
 from aqec_compiler.export.labone import experiment_json, to_laboneq
 from aqec_compiler.export.open_pulse import to_openpulse
@@ -236,7 +236,9 @@ def test_padding_and_resampling_are_refused_with_the_clock_that_does(form, chang
 
 
 def test_openpulse_without_a_wiring_is_in_radians_a_nanosecond():
-    text = to_openpulse(samples_of(SampleBlock((SampleSegment([0.25j], [2 - 1e-7j]),))), UNWIRED, ["a\nreset $0;"])
+    text = to_openpulse(
+        samples_of(SampleBlock((SampleSegment([0.25j], [2 - 1e-7j]),)), heading=["a\nreset $0;"]), UNWIRED
+    )
     assert text.startswith("// a reset $0;\n")
     assert "0.0-0.25im" in text
     assert "2.0+1e-07im" in text
@@ -284,10 +286,17 @@ def test_laboneq_stops_where_it_could_only_play_something_else():
         readback.compile_laboneq(to_laboneq(MIXED, wiring()), "SOFTWARE")
 
 
-def test_laboneq_refuses_resets_whose_feedback_differs():
-    rounds = (segment(1, 16, reset=True, turn=(0.1, 0.2)), segment(2, 16, reset=True, turn=(0.1, 0.3)))
+def test_laboneq_says_what_its_one_feedback_costs_where_resets_differ():
+    def rounds(angle):
+        first, second = segment(1, 16, reset=True, turn=(0, math.pi)), segment(2, 16, reset=True, turn=(0, angle))
+        return samples_of(SampleBlock((first, second)))
+
+    close = rounds(0.004 - math.pi)
+    with pytest.warns(AqecWarning, match="up to 2 mrad"):
+        played = play("laboneq", close, (1, 0))
+    assert abs(np.angle(played.frame / play("arrays", close, (1, 0)).frame)) == pytest.approx(0.002, abs=1e-6)
     with pytest.raises(AqecError, match="same feedback"):
-        to_laboneq(samples_of(SampleBlock(rounds)), wiring())
+        to_laboneq(rounds(3.0), wiring())
 
 
 def test_laboneq_reads_its_file_and_runs_the_users_own_sections():

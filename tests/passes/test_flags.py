@@ -83,6 +83,7 @@ def test_each_flag_is_in_the_table_under_an_argument_of_its_function():
         if function is not None:
             arguments = {FLAGS[flag].python.partition("=")[0] for flag in flags_of(command)}
             handled_by_the_result = {"output", "plot()", "save_state()", "to_dict()", "strategy", "include"}
+            handled_by_the_result |= {"wiring", "controller"}
             assert arguments - handled_by_the_result <= inspect.signature(function).parameters.keys(), name
 
 
