@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from aqec_passes.gates import QUBIT_GATES
+from aqec_passes.gates import OSCILLATOR_GATES
 
 
 def _idle_parts(model: Any, gates: Collection[str]) -> Iterator[str]:
@@ -14,7 +14,7 @@ def _idle_parts(model: Any, gates: Collection[str]) -> Iterator[str]:
             yield "readout (nothing is measured)"
             continue
         for name in error["operations"]:
-            if name != "reset" and name not in QUBIT_GATES:
+            if name == "delay" or name in OSCILLATOR_GATES:
                 yield f"{name} (not a qubit gate or a reset)"
             elif name not in gates:
                 yield f"{name} (not in the program)"

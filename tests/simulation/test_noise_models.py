@@ -16,7 +16,7 @@ def run(model, **options):
     [
         (lambda model: model.add_all_qubit_quantum_error(FLIP, ["cv_cd"]), "cv_cd .not a qubit gate"),
         (lambda model: model.add_all_qubit_quantum_error(FLIP, ["delay"]), "delay .not a qubit gate"),
-        (lambda model: model.add_all_qubit_quantum_error(FLIP, ["unitary"]), "unitary .not a qubit gate"),
+        (lambda model: model.add_all_qubit_quantum_error(FLIP, ["unitary"]), "unitary .not in the program"),
         (lambda model: model.add_quantum_error(FLIP, ["h"], [1]), "h on qubit 1"),
         (lambda model: model.add_all_qubit_quantum_error(FLIP, ["ry"]), "ry .not in the program"),
         (lambda model: model.add_all_qubit_readout_error(ReadoutError([[0.9, 0.1], [0.1, 0.9]])), "readout"),
