@@ -13,6 +13,7 @@ from aqec_compiler.export.listings import program_listing
 from aqec_compiler.export.program_file import program_from_dict, program_to_dict, save_program
 from aqec_compiler.ir.blocks import Block, Segment
 from aqec_compiler.ir.program import ProgramData
+from aqec_compiler.program.last_rotation import with_last_rotations
 from aqec_passes import limits
 from aqec_passes.console import printable
 from aqec_passes.device_file import DeviceLike, load_device
@@ -38,7 +39,10 @@ class Program(ProgramData):
         return sum(block.repeat * sum(map(self.device.duration_ns, block.ops)) for block in blocks)
 
     def for_device(self, device: DeviceLike) -> Program:
-        """The same channel in the gates of another device. Gates that it offers stay as they are."""
+        """The same channel in the gates of another device. Gates that it offers stay as they are.
+
+        On a device with a Hamiltonian, each round ends with the rotation that best returns the ancilla to |0⟩.
+        """
         target = load_device(device)
         if lacking := [op for block in self.blocks for op in block.ops if op.gate not in target.gates]:
             require_gates(lacking, target)  # over all rounds at once, so that one message names all that is missing
@@ -48,6 +52,8 @@ class Program(ProgramData):
             return Segment(tuple(fit_to_device(list(segment.ops), target)), note)
 
         blocks = tuple(Block.of_segments([*map(fitted, block.segments())], block.repeat) for block in self.blocks)
+        if target.hamiltonian and self.nullifiers and self.modes == 1:
+            blocks = with_last_rotations(blocks, self.nullifiers)
         return (
             self
             if (blocks, target) == (self.blocks, self.device)
