@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 from qiskit.transpiler import PassManager
@@ -66,7 +65,7 @@ def _cycle(nullifiers: Nullifiers, scheme: str, step: float | None, rounds: int,
 
 def _require_every_round(nullifiers: Nullifiers, scheme: str, step: float | None, device: Device, level: int) -> None:
     """The passes stop at the first round that lacks a gate. This names the least that the whole cycle needs."""
-    complete = dataclasses.replace(device, gates={**dict.fromkeys(OSCILLATOR_GATES, NativeGate()), **device.gates})
+    complete = Device(device.name, {**dict.fromkeys(OSCILLATOR_GATES, NativeGate()), **device.gates})
     routes = []
     for frames_for in (None, complete) if level == 2 else (None,):
         manager = PassManager([Trotterise(scheme), ChangeBasis(), Synthesise(frames_for)])
