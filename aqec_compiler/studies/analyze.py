@@ -109,7 +109,8 @@ def _with_rounds(program: Program, rounds: int) -> Program:
 def _canonical(operators: tuple[Polynomial, ...]) -> bool:
     """Whether the nullifiers obey the commutation relations of annihilation operators."""
     return all(
-        (left.commutator(right.dag()) + 1).isclose(1 + (i == j), 1e-9) and (left.commutator(right) + 1).isclose(1, 1e-9)
+        (left.commutator(right.dag()) + 1).isclose(2 if i == j else 1, 1e-9)
+        and (left.commutator(right) + 1).isclose(1, 1e-9)
         for i, left in enumerate(operators)
         for j, right in enumerate(operators[: i + 1])
     )

@@ -35,7 +35,8 @@ _AGREEMENT = 2e-3
 """A point of a colour map has converged if its fidelity is within this of that at the smaller cutoff."""
 
 
-def _quietly(task: functools.partial[Rows]) -> Rows:
+def _quietly(numbered: tuple[int, functools.partial[Rows]]) -> Rows:
+    _, task = numbered
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AqecWarning)
         return task()
@@ -49,8 +50,9 @@ class Context(NamedTuple):
 
     def gather(self, function: Callable[..., Rows], cases: Sequence[tuple[Any, ...]]) -> Rows:
         tasks = [functools.partial(function, *case, self.quick) for case in cases]
-        results = {id(task): future.result() for task, future in as_finished(self.executor, _quietly, tasks)}
-        return [row for task in tasks for row in results[id(task)]]
+        finished = as_finished(self.executor, _quietly, enumerate(tasks))
+        results = {position: future.result() for (position, _), future in finished}
+        return [row for position in sorted(results) for row in results[position]]
 
     def spaced(self, first: float, last: float, count: int) -> list[float]:
         return [float(f"{value:.10g}") for value in np.linspace(first, last, 3 if self.quick else count)]
