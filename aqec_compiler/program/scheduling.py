@@ -16,6 +16,7 @@ from aqec_compiler.support.output import file_format, write_text
 from aqec_passes.console import printable
 from aqec_passes.errors import AqecError
 from aqec_passes.noise import Noise, require_modes
+from aqec_passes.parameters import parameters_in
 from aqec_passes.text_file import PathLike
 from aqec_passes.units import format_time
 
@@ -30,11 +31,12 @@ class Schedule(ScheduleData):
     program: Program
 
     def with_noise(self, noise: NoiseLike) -> Schedule:
-        """The same times, with some of the device's noise replaced."""
+        """The same times, with some of the device's noise replaced. Other parameters, such as χ, give new times."""
         if noise is None:
             return self
         require_modes(noise, self.program.modes)
-        return Schedule(dataclasses.replace(self.program, device=self.program.device.with_noise(noise)), self.blocks)
+        program = dataclasses.replace(self.program, device=self.program.device.with_noise(noise))
+        return schedule_program(program) if parameters_in(noise) else Schedule(program, self.blocks)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the schedule's file, which `schedule_schema()` describes."""

@@ -86,9 +86,8 @@ def storage_device(program: Program, storage: NoiseLike, noise: NoiseLike) -> tu
         notes.append(
             f"Chose --storage {next(iter(storage))}=5kHz, as in the paper: the device has no oscillator noise."
         )
-    return dataclasses.replace(
-        device, noise=device.noise.updated(storage).updated(noise), storage_noise=Noise().updated(storage)
-    ), notes
+    during_gates = dataclasses.replace(device, noise=device.noise.updated(storage)).with_noise(noise)
+    return dataclasses.replace(during_gates, storage_noise=Noise().updated(storage)), notes
 
 
 def delay(nanoseconds: float, modes: int) -> Operation:

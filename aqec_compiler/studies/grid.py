@@ -16,6 +16,7 @@ from aqec_compiler.ir.axis import Axis
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, brief
 from aqec_passes.noise import NOISE_NAMES, parse_noise
+from aqec_passes.parameters import PARAMETERS
 from aqec_passes.trotterise import scheme_name
 from aqec_passes.units import parse_time
 
@@ -27,8 +28,8 @@ _UNIT = re.compile(r"([kmg]?hz|[munp]?s)\s*\)?\s*(?=[,:]|$)")
 
 
 def is_noise(name: str) -> bool:
-    """Whether an axis sets a noise value, such as `loss` or `loss.1`."""
-    return name.partition(".")[0] in NOISE_NAMES
+    """Whether an axis sets a noise value, such as `loss` or `loss.1`, or a parameter of the device."""
+    return name.partition(".")[0] in NOISE_NAMES or name in PARAMETERS
 
 
 def is_parameter(name: str) -> bool:
@@ -37,6 +38,8 @@ def is_parameter(name: str) -> bool:
 
 
 def _reader(name: str) -> Callable[[Any], Any]:
+    if name in PARAMETERS:
+        return lambda value: PARAMETERS[name].read(name, value)
     if is_noise(name):
         return lambda value: parse_noise(name, value)
     readers: dict[str, Callable[[Any], Any]] = {
@@ -126,10 +129,12 @@ def typed_axes(grid: Mapping[str, Any], axes: dict[str, list[Any]]) -> list[Axis
     shown = []
     for given, (name, values) in zip(grid.values(), axes.items(), strict=True):
         quantity = name.partition(".")[0]
-        if quantity in ("dt", "t1", "t2"):
+        if quantity in ("dt", "t1", "t2", "reset_time", "sample_time", "qubit_length", "displacement_length"):
             shown.append(_axis_with_unit(name, given, values, _TIMES, "s"))
-        elif quantity in ("loss", "dephasing"):
+        elif quantity in ("loss", "dephasing", "reset_rate"):
             shown.append(_axis_with_unit(name, given, values, _RATES, "1/s"))
+        elif quantity.endswith("_over_2pi") and is_noise(name):
+            shown.append(_axis_with_unit(name, given, values, _RATES, "Hz"))
         elif any(isinstance(value, Decibels) for value in values) and not _mixes_units(values):
             shown.append(Axis(name, [value / DECIBEL for value in values], "dB"))
         else:

@@ -14,6 +14,7 @@ from aqec_passes.hardware import Hamiltonian, PulseLimits
 from aqec_passes.limits import real_number
 from aqec_passes.noise import PROBABILITIES, Noise
 from aqec_passes.operations import Operation
+from aqec_passes.parameters import PARAMETERS, changed_fields, noise_in, parameters_in
 from aqec_passes.waveforms import ecd
 
 GATE_NAMES = (*OSCILLATOR_GATES, *QUBIT_GATES)
@@ -104,10 +105,13 @@ class Device:
         if self.reset_rate is not None:
             given.append("reset_rate")
         if given:
-            raise AqecError(
-                f"{given[0]} needs a device with a Hamiltonian, and {self.name!r} has none. "
-                "Leave it out, or start from --device transmon."
-            )
+            raise self._needs_hamiltonian(given[0])
+
+    def _needs_hamiltonian(self, name: str) -> AqecError:
+        return AqecError(
+            f"{name} needs a device with a Hamiltonian, and {self.name!r} has none. "
+            "Leave it out, or start from --device transmon."
+        )
 
     def _complete_from_hamiltonian(self) -> None:
         if not isinstance(self.hamiltonian, Hamiltonian) or not isinstance(self.pulses, PulseLimits):
@@ -161,8 +165,17 @@ class Device:
         return self.storage_noise if op.gate == "delay" and self.storage_noise is not None else self.noise
 
     def with_noise(self, changes: Mapping[str, Any] | Noise | None) -> Device:
-        """The same device with some noise values replaced, during gates and delays alike."""
+        """The same device with some noise values replaced, during gates and delays alike.
+
+        Parameters such as `chi_over_2pi` and `reset_time` can be replaced too, under the names of a device file.
+        """
         if changes is None:
             return self
-        storage = None if self.storage_noise is None else self.storage_noise.updated(changes)
-        return dataclasses.replace(self, noise=self.noise.updated(changes), storage_noise=storage)
+        noise, parts = noise_in(changes), changed_fields(changes)
+        fields: dict[str, Any] = parts.pop(None, {})
+        for part, values in parts.items():
+            if self.hamiltonian is None:
+                raise self._needs_hamiltonian(next(name for name in parameters_in(changes) if PARAMETERS[name].part))
+            fields[str(part)] = dataclasses.replace(getattr(self, str(part)), **values)
+        storage = None if self.storage_noise is None else self.storage_noise.updated(noise)
+        return dataclasses.replace(self, noise=self.noise.updated(noise), storage_noise=storage, **fields)
