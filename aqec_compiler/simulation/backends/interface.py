@@ -9,11 +9,13 @@ from typing import Any, NamedTuple, Protocol
 
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.snapshots import Snapshots
+from aqec_compiler.program.pulses import Pulses
 from aqec_compiler.program.scheduling import Schedule
 from aqec_passes import limits
-from aqec_passes.errors import unknown
+from aqec_passes.device import Device
+from aqec_passes.errors import AqecError, unknown
 
-BACKENDS = {"fock": "aqec_compiler.simulation.backends.fock", "aer": "aqec_compiler.simulation.backends.aer"}
+BACKENDS = {name: f"aqec_compiler.simulation.backends.{name}" for name in ("fock", "aer", "pulse")}
 """The module of each backend, which is imported on first use."""
 
 
@@ -95,9 +97,32 @@ def load_backend(name: str) -> Backend:
     return importlib.import_module(BACKENDS[backend_name(name)])
 
 
-def checked_engine(backend: str | None, cutoff: int | None, tolerance: float | None) -> tuple[str, int, float]:
-    """From the options as given: the backend's name, a `Job`'s cutoff, 0 if one is to be chosen, and its tolerance."""
-    name = backend_name("fock" if backend is None else backend)
+def searching_backend(name: str) -> str:
+    """The backend that finds a cutoff for this one. `fock` truncates as Aer does, and is quicker."""
+    return "fock" if name == "aer" else name
+
+
+def _backend_for(backend: str | None, source: Device | Schedule | Pulses | None) -> str:
+    device = source.program.device if isinstance(source, Schedule | Pulses) else source
+    usual = "pulse" if device is not None and device.hamiltonian else "fock"
+    name = backend_name(usual if backend is None else backend)
+    if name == "pulse" and device is not None:
+        device.hardware()
+    if name != "pulse" and isinstance(source, Pulses):
+        raise AqecError(
+            f"The source holds samples, and the {name} backend runs gates. Leave --backend out, or give a program file."
+        )
+    return name
+
+
+def checked_engine(
+    backend: str | None, cutoff: int | None, tolerance: float | None, source: Device | Schedule | Pulses | None = None
+) -> tuple[str, int, float]:
+    """From the options as given: the backend's name, a `Job`'s cutoff, 0 if one is to be chosen, and its tolerance.
+
+    `source` is what will run, or its device. With a Hamiltonian, the default backend is `pulse`.
+    """
+    name = _backend_for(backend, source)
     size = 0 if cutoff is None else limits.whole_number("--cutoff", cutoff, 2, 10**9)
     if tolerance is None:
         return name, size, load_backend(name).DEFAULT_TOLERANCE
