@@ -22,6 +22,7 @@ from aqec_compiler.program.pulse_warnings import pulse_warnings
 from aqec_compiler.program.sampling import sample_blocks
 from aqec_compiler.program.scheduling import NoiseLike, Schedule
 from aqec_compiler.support.output import file_format, write_text
+from aqec_passes.console import printable
 from aqec_passes.device_file import DeviceLike, load_device
 from aqec_passes.noise import require_modes
 from aqec_passes.text_file import PathLike
@@ -115,9 +116,11 @@ class Pulses(PulsesData):
         else:
             self.plot(path)
 
+    @printable
     def __str__(self) -> str:
         return pulse_listing(self)
 
+    @printable
     def __repr__(self) -> str:
         return f"<Pulses of {self.program!r}, {format_time(self.duration_ns)}>"
 

@@ -85,6 +85,7 @@ def printables(result):
         program.nullifiers.operators[0],
         program.device.noise,
         aq.schedule(stored),
+        aq.pulses("a - 0.1*a† - 1", device="transmon", **SETTINGS),
         aq.draw(stored),
         aq.draw(program, level="factor"),
         aq.analyze(program, cutoff=24),
