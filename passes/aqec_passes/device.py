@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from aqec_passes.console import printable_fields
 from aqec_passes.errors import AqecError, unknown
 from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES, QUBIT_ROTATIONS
 from aqec_passes.hardware import Hamiltonian, PulseLimits
@@ -55,6 +56,7 @@ def _waveform_gates(pulses: PulseLimits) -> dict[str, NativeGate]:
     }
 
 
+@printable_fields
 @dataclass(frozen=True)
 class Device:
     """One ancilla and any number of like oscillators. Operations run one at a time.

@@ -1,5 +1,6 @@
 """Pictures and printing under the settings that a user's machine may have."""
 
+import dataclasses
 import io
 import os
 import subprocess
@@ -85,6 +86,7 @@ def printables(result):
         program.nullifiers.operators[0],
         program.device.noise,
         aq.schedule(stored),
+        dataclasses.replace(program.device, description="χ is off"),
         aq.pulses("a - 0.1*a† - 1", device="transmon", **SETTINGS),
         aq.draw(stored),
         aq.draw(program, level="factor"),
