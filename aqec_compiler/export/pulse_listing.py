@@ -17,13 +17,13 @@ def _peak_mhz(samples: Array) -> float:
 
 
 def _row(pulses: PulsesData, index: int, segment: SampleSegment) -> tuple[object, ...]:
-    farthest = max((float(abs(paths).max()) for paths in pulses.paths(segment)), default=0.0)
+    farthest = max((round(float(abs(paths).max()), 2) for paths in pulses.paths(segment)), default=None)
     return (
         index,
         len(segment.mode0),
         _peak_mhz(segment.ancilla),
         _peak_mhz(segment.mode0),
-        round(farthest, 2),
+        farthest,
         segment.idle_ns,
         "yes" if segment.reset else "no",
         ", ".join(f"{angle:.6g}" for angle in segment.turn),

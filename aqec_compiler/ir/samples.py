@@ -118,6 +118,11 @@ class PulsesData:
         return sum(self.period_ns(block) * block.repeat for block in self.blocks)
 
     def paths(self, segment: SampleSegment) -> list[NDArray[np.complex128]]:
-        """For each gate of a segment, the cavity's α(t) from the vacuum: one row for each state of the ancilla."""
-        cavity = Cavity.of(self.device.hardware()[0], self.device.noise.mode(0).loss, self.sample_ns)
+        """For each gate of a segment, the cavity's α(t) from the vacuum: one row for each state of the ancilla.
+
+        There are none if a file names no device with a Hamiltonian.
+        """
+        if self.device.hamiltonian is None:
+            return []
+        cavity = Cavity.of(self.device.hamiltonian, self.device.noise.mode(0).loss, self.sample_ns)
         return branch_paths(cavity, segment.ancilla, segment.mode0)

@@ -86,6 +86,12 @@ def test_a_damaged_segment_is_refused_by_its_place(change, words, gkp, tmp_path)
         aq.load_pulses(saved(data, tmp_path))
 
 
+def test_samples_from_elsewhere_are_listed_and_drawn(gkp, aqec, tmp_path):
+    data = {"format": "aqec-pulses", "version": 1, "sample_ns": 1, "source": {}, "blocks": gkp.to_dict()["blocks"]}
+    assert "872" in aqec("pulses", saved(data, tmp_path)).out
+    assert aqec("pulses", "p.json", "-o", "p.svg").code == 0
+
+
 def test_a_newer_file_is_refused(gkp, tmp_path):
     with pytest.raises(aq.AqecError, match="Upgrade"):
         aq.load_pulses(saved(gkp.to_dict() | {"version": 2}, tmp_path))
