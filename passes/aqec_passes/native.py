@@ -94,9 +94,12 @@ def require_gates(ops: Sequence[Operation], device: Device) -> None:
     needed = {op.gate for op in ops if op.gate in OSCILLATOR_GATES}
     able = [name for name in BUILT_IN_DEVICES if needed <= load_device(name).gates.keys()]
     other_device = f", or use one that has the gates, such as --device {able[-1]}" if able else ""
+    remedy = f"Add that to the device file{other_device}."
+    if device.hamiltonian:
+        remedy = "There is no waveform for that. Compile the nullifier for this device, and leave --scheme out."
     raise MissingGates(
         f"Device {device.name!r} cannot make these gates from its own. The least that it lacks is {first}{instead}. "
-        f"Add that to the device file{other_device}."
+        + remedy
     )
 
 
