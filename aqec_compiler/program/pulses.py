@@ -132,3 +132,12 @@ def pulses_of(schedule: Schedule) -> Pulses:
     pulses = Pulses(program, program.device.hardware()[1].sample_ns, blocks)
     warnings = tuple(dict.fromkeys([*program.warnings, *pulse_warnings(pulses, skew)]))
     return dataclasses.replace(pulses, program=dataclasses.replace(program, warnings=warnings))
+
+
+Timed = Schedule | Pulses
+"""What a backend can run: gates with their times, or samples."""
+
+
+def as_pulses(timed: Timed) -> Pulses:
+    """Samples as they are, or a schedule's."""
+    return timed if isinstance(timed, Pulses) else pulses_of(timed)

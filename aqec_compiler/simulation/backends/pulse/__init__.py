@@ -8,7 +8,7 @@ from collections.abc import Callable
 from aqec_compiler.ir.blocks import RoundNote
 from aqec_compiler.physics.fock_space import Array, top_levels
 from aqec_compiler.physics.gate_matrices import gate_matrix
-from aqec_compiler.program.pulses import Pulses, pulses_of
+from aqec_compiler.program.pulses import Pulses, as_pulses
 from aqec_compiler.simulation.backends.fock.cache import CACHE_BYTES
 from aqec_compiler.simulation.backends.interface import Evolution, Job, Observer
 from aqec_compiler.simulation.backends.pulse.player import Player
@@ -28,10 +28,6 @@ def memory_needed(job: Job) -> float:
     return 50 * square + min(CACHE_BYTES, 300 * square)
 
 
-def _pulses(job: Job) -> Pulses:
-    return job.schedule if isinstance(job.schedule, Pulses) else pulses_of(job.schedule)
-
-
 def _player(pulses: Pulses, job: Job) -> Player:
     return Player(pulses.blocks, pulses.sample_ns, pulses.device, job.cutoff, job.tolerance)
 
@@ -47,7 +43,7 @@ def _outside_frame(rho: Array, note: RoundNote) -> Array:
 
 def evolve(job: Job, rho: Array, observe: Observer) -> Evolution:
     """Run the job from the cavity's state `rho`."""
-    pulses = _pulses(job)
+    pulses = as_pulses(job.schedule)
     player, state = _player(pulses, job), with_ancilla(rho, 0.0)
     player.top_population = float(top_levels(job.cutoff, 1) @ rho.diagonal().real)
     notes = (note for _, note in pulses.program.segments() if note is not None)
@@ -63,7 +59,7 @@ def channel(job: Job, rho: Array) -> Callable[[Array], Array]:
 
     It is a pass among others: the ancilla starts as a reset leaves it.
     """
-    pulses = _pulses(job)
+    pulses = as_pulses(job.schedule)
     player, excited = _player(pulses, job), pulses.device.noise.reset_error
     steps: list[Step] = []
     state = with_ancilla(rho, excited)
