@@ -29,6 +29,12 @@ class Reproduction:
     quick: bool
     seconds: float
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self.quick:
+            return ()
+        return ("A quick run has coarse grids and small cutoffs, so its verdicts are not reliable. Leave --quick out.",)
+
     def to_dict(self) -> dict[str, Any]:
         files = ["index.html", *(f"{stem}.{ending}" for stem in self.data for ending in ("png", "csv"))]
         return {
@@ -36,6 +42,7 @@ class Reproduction:
             "files": files,
             "claims": self.claims,
             "quick": self.quick,
+            "notes": list(self.notes),
             "seconds": self.seconds,
         }
 
@@ -87,5 +94,7 @@ def reproduce(
             write_figure(directory, stem, data[stem], PLOTS[stem](data[stem]))
             advance(1)
     claims = check_claims(data)
+    if quick:
+        claims = [claim | {"verdict": f"{claim['verdict']} (quick run: not reliable)"} for claim in claims]
     write_page(directory, {stem: caption for stem, (_, caption) in FIGURES.items()}, data, claims, quick)
     return Reproduction(directory, data, claims, quick, time.perf_counter() - started)

@@ -115,4 +115,5 @@ def test_reproduce_quickly(aqec, tmp_path):
             if (r["state"], r["strategy"], r["gate_noise"]) == ("cat", "single", "False")
         ]
     assert float(rows[-1]["fidelity"]) == pytest.approx(0.8694, abs=1e-3)
+    assert all("not reliable" in claim["verdict"] for claim in report["claims"])
     assert "Quick mode" in (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
