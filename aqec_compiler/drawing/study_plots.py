@@ -54,15 +54,18 @@ def plot_analysis(
 def storage_curves(axes: Axes, rows: list[dict[str, Any]], figure: str) -> list[Line2D]:
     """Lines for ideal gates and points for noisy ones. Returns the handles of a legend."""
     for (strategy, noisy), group in itertools.groupby(rows, lambda row: (row["strategy"], row["gate_noise"])):
-        points = np.array([(row["time_ns"] / 1e3, row[figure]) for row in group])
+        points = np.array([(row["elapsed_ns"] / 1e3, row[figure]) for row in group])
         axes.plot(*points.T, "o" if noisy else "-", color=_COLOURS[strategy], markersize=4)
-    axes.set(xlabel="storage time (µs)", ylabel=figure.replace("_", " "))
+    axes.set(xlabel="time (µs)", ylabel=figure.replace("_", " "))
     show_resolved(axes)
     axes.grid(alpha=0.3)
     handles = [
         Line2D([], [], color=colour, label=f"{name} QEC".replace("none", "no")) for name, colour in _COLOURS.items()
     ]
-    return [*handles, Line2D([], [], color="0.3", marker="o", markersize=4, linestyle="", label="with noisy gates")]
+    return [
+        *handles,
+        Line2D([], [], color="0.3", marker="o", markersize=4, linestyle="", label="noisy gates, or as long without"),
+    ]
 
 
 def plot_protection(program: ProgramData, rows: list[dict[str, Any]], *, cutoff: int, converged: bool) -> Figure:
