@@ -23,7 +23,7 @@ from aqec_compiler.options import (
     takes,
 )
 from aqec_compiler.physics.diagnosis import diagnose
-from aqec_compiler.program.build import build_program, given_step
+from aqec_compiler.program.build import build_program, given_step, lengthening_note
 from aqec_compiler.program.files import load_compiled
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.pulses import Pulses, pulses_of
@@ -77,6 +77,8 @@ def compile_quietly(nullifiers: Nullifiers, options: CompileOptions) -> Program:
         if choice.warning:
             doubts.append(choice.warning)
     program = build_program(nullifiers, scheme, step, rounds, device, level, options.get("pass_manager"))
+    if level == 2 and options.get("pass_manager") is None:
+        notes += lengthening_note(program, build_program(nullifiers, scheme, step, rounds, device, 1))
     return dataclasses.replace(program, notes=tuple(notes), warnings=tuple(doubts)) if notes or doubts else program
 
 

@@ -21,7 +21,7 @@ from aqec_passes.native import MissingGates, least_additions, require_gates
 from aqec_passes.pipeline import build_pass_manager
 from aqec_passes.synthesis import Synthesise
 from aqec_passes.trotterise import Trotterise, turns
-from aqec_passes.units import parse_time
+from aqec_passes.units import format_time, parse_time
 
 
 def given_step(step: float | str | None, dt: float | str | None, device: Device) -> float | None:
@@ -96,3 +96,18 @@ def build_program(
     blocks = join_rounds(cycle, rounds, device, share_frames=optimization_level == 2)
     settings = {"scheme": scheme, "step": step, "optimization_level": int(optimization_level)}
     return Program(tuple(blocks), nullifiers.modes, device, nullifiers, settings)
+
+
+def lengthening_note(framed: Program, plain: Program) -> list[str]:
+    """A note if -O 2 has made a program last longer than -O 1 would."""
+    longer, shorter = (
+        sum(block.repeat * sum(map(program.device.duration_ns, block.ops)) for block in program.blocks)
+        for program in (framed, plain)
+    )
+    if longer <= shorter * (1 + 1e-6):
+        return []
+    return [
+        f"-O 2 lengthens this program from {format_time(shorter)} to {format_time(longer)}, for "
+        f"{framed.conditional_gates:,} conditional gates in place of {plain.conditional_gates:,}. "
+        "Under noise -O 1 may do better: simulate both."
+    ]
