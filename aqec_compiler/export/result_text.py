@@ -2,14 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from aqec_compiler.ir.result import ResultData
-from aqec_compiler.support.tables import summary
+from aqec_compiler.support.tables import certain_digits, summary
 from aqec_passes.units import format_time
 
 _LABELS = {"excitation": "⟨δ†δ⟩"}
 _ALWAYS = ("fidelity", "root_fidelity", "leakage", "mean_photons", "excitation")
+
+
+def _by_round(result: ResultData, name: str) -> list[float | None]:
+    """The other figures are within the tolerance. ⟨δ†δ⟩ need not be, so it keeps only its converged digits."""
+    values = result.by_round[name].tolist()
+    if name != "excitation":
+        return values
+    return [certain_digits(value, result.error_of(name, k)) for k, value in enumerate(values)]
+
+
+def _figure_text(result: ResultData, name: str, value: float) -> str:
+    if (scatter := (result.standard_errors or {}).get(name)) is not None:
+        return f"{value:.6g} ± {scatter:.2g}"
+    error = result.error_of(name)
+    if (certain := certain_digits(value, error)) is None:
+        return f"not converged (of the order of {max(abs(value), error):.0e})"
+    if error < 5e-7 * abs(value) or certain == value:
+        return f"{certain + 0.0:.6g}"
+    return f"{certain:.{max(0, math.floor(-math.log10(2 * error)))}f}"
 
 
 def result_to_dict(result: ResultData) -> dict[str, Any]:
@@ -18,11 +38,16 @@ def result_to_dict(result: ResultData) -> dict[str, Any]:
     return {
         **{name: getattr(result, name) for name in _ALWAYS},
         **result.figures,
+        "excitation": None
+        if result.excitation is None
+        else certain_digits(result.excitation, result.error_of("excitation")),
+        "excitation_error": None if result.excitation is None else result.error_of("excitation"),
+        "best_round": result.best_round,
         **{name: getattr(result, name) for name in (*plain.split(), "kernel_residual", "standard_errors")},
         **result.program.description(),
         "notes": list(result.notes),
         "warnings": list(result.warnings),
-        "by_round": {name: values.tolist() for name, values in result.by_round.items()},
+        "by_round": {name: _by_round(result, name) for name in result.by_round},
     }
 
 
@@ -33,8 +58,7 @@ def result_listing(result: ResultData, duration_ns: float) -> str:
     if result.kernel_residual is not None:
         entries.append(("kernel", f"dimension {result.kernel_dimension}, residual {result.kernel_residual:.2g}"))
     for name, value in ({name: getattr(result, name) for name in _ALWAYS} | dict(result.figures)).items():
-        error = (result.standard_errors or {}).get(name)
-        shown = value if error is None else f"{value:.6g} ± {error:.2g}"
+        shown = None if value is None else _figure_text(result, name, value)
         entries.append((_LABELS.get(name, name.replace("_", " ")), shown))
     quality = [f"population near it {result.top_population:.1e}"]
     if not result.converged:

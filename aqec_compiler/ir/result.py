@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from aqec_compiler.ir.program import ProgramData
 from aqec_compiler.physics.fock_space import Array
@@ -32,6 +32,7 @@ class ResultData:
     converged: bool = True
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    errors_by_round: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def fidelity(self) -> float | None:
@@ -57,3 +58,14 @@ class ResultData:
     def excitation(self) -> float | None:
         """⟨δ†δ⟩, summed over nullifiers."""
         return self.figures.get("excitation")
+
+    @property
+    def best_round(self) -> int | None:
+        """The round of the highest fidelity, or without a target of the least leakage. Round 0 is the start."""
+        if "fidelity" in self.by_round:
+            return int(self.by_round["fidelity"].argmax())
+        return int(self.by_round["leakage"].argmin()) if "leakage" in self.by_round else None
+
+    def error_of(self, figure: str, rounds: int = -1) -> float:
+        """How much of a figure the cutoff leaves in doubt, at the end or after some rounds."""
+        return float(self.errors_by_round[figure][rounds]) if figure in self.errors_by_round else 0.0

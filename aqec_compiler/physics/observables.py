@@ -60,7 +60,6 @@ class Observables:
         self.code = find_code(nullifiers, modes, cutoff) if nullifiers else None
         self.target = choose_target(self.code, initial, target, modes, cutoff)
         self._photons = occupations(cutoff, modes).sum(axis=0)
-        self._upper = (2 * occupations(cutoff, modes) >= cutoff).any(axis=0)
         self._frames = 4 if nullifiers and nullifiers.gkp else 1
         self._excitation = None
         self._gkp = _gkp_operators(nullifiers.gkp["d"], cutoff) if nullifiers and nullifiers.gkp and modes == 1 else {}
@@ -95,24 +94,9 @@ class Observables:
                 figures[name] = (-1.0) ** (frames @ flips) * states.expectation(operator)
         return figures
 
-    def caveats(self, rho: Array, dropped: float = 0.0) -> tuple[str, ...]:
-        """⟨δ†δ⟩ grows as n², so it can be off where every other figure is right.
-
-        The weight that a backend has `dropped` might have run away, and would then be spread over all the levels.
-        """
+    def dropped_excitation(self, dropped: float) -> float:
+        """What a dropped weight could have added to ⟨δ†δ⟩. It might have run away, and spread over all the levels."""
         if self._excitation is None:
-            return ()
-        noticeable = 1e-4 + 0.05 * abs(self._excitation.expectation(rho))
-        edge = abs(self._excitation.expectation(rho * self._upper))
-        if edge > noticeable:
-            return (
-                f"⟨δ†δ⟩ is rough: the upper half of the levels gives {edge:.2g} of it. A larger cutoff sharpens it.",
-            )
-        rows, columns, values, _ = self._excitation
-        missing = dropped * abs(values[rows == columns].sum()) / len(rho)
-        if missing > noticeable:
-            return (
-                f"⟨δ†δ⟩ is rough: a weight of {dropped:.0e} was dropped, which could add about {missing:.1g}. "
-                "A smaller --tolerance sharpens it.",
-            )
-        return ()
+            return 0.0
+        rows, columns, values, (size, _) = self._excitation
+        return dropped * abs(values[rows == columns].sum()) / size

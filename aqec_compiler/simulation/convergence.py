@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import time
+from collections import deque
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from aqec_compiler.program.program import Program
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, load_backend
 from aqec_compiler.simulation.noise_models import noise_model_warnings
+from aqec_compiler.simulation.remarks import best_round_note, device_omissions, excitation_note
 from aqec_compiler.simulation.result import Result
 from aqec_compiler.simulation.run import run_once
+from aqec_compiler.simulation.uncertainty import cutoff_errors
 from aqec_compiler.support.memory import require_memory
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
@@ -65,6 +68,7 @@ def _run_at_given_cutoff(job: Job, backend: str, initial: State, target: State |
     require_memory(_memory(job, backend, cutoff), what, "Lower --cutoff, or leave it out.")
     limits.whole_number("--cutoff", cutoff, 2, limits.CUTOFF)
     result = run_once(dataclasses.replace(job, cutoff=cutoff), backend, initial, target)
+    result = dataclasses.replace(result, errors_by_round=cutoff_errors(result, None))
     if cutoff != job.cutoff:
         note = f"Cutoff {job.cutoff} was rounded up to {cutoff}: the {backend} backend needs a power of two."
         result = dataclasses.replace(result, notes=(note, *result.notes))
@@ -86,8 +90,14 @@ def _run_at_chosen_cutoff(
     # Every backend truncates alike, so the quick one does the searching, unless there is noise that only Aer applies.
     searcher = "fock" if job.noise_model is None else backend
     trial = Job(job.schedule, 0, job.tolerance, noise_model=job.noise_model, progress=job.progress)
+    tried: deque[Result] = deque(maxlen=2)
+
+    def run(size: int) -> Result:
+        tried.append(run_once(dataclasses.replace(trial, cutoff=size), searcher, initial, target))
+        return tried[-1]
+
     result, choice = cutoffs.search(
-        lambda size: run_once(dataclasses.replace(trial, cutoff=size), searcher, initial, target),
+        run,
         lambda smaller, larger: _change(smaller, larger, tails),
         [size for size in sizes if size >= least],
         lambda size: max(_memory(job, backend, size), _memory(trial, searcher, size)),
@@ -96,11 +106,12 @@ def _run_at_chosen_cutoff(
     )
     if tails and not choice.warning:
         choice = choice._replace(warning=cutoffs.too_small(choice.cutoff, _code_beyond(result), 2 * choice.cutoff))
-    if backend == searcher and job.shots is None:
-        return result, choice
-    result = run_once(dataclasses.replace(job, cutoff=choice.enough or choice.cutoff), backend, initial, target)
-    doubt = cutoffs.too_small(result.cutoff, result.top_population, 2 * result.cutoff)
-    return result, choice._replace(warning=choice.warning or doubt)
+    if backend != searcher or job.shots is not None:
+        result = run_once(dataclasses.replace(job, cutoff=choice.enough or choice.cutoff), backend, initial, target)
+        doubt = cutoffs.too_small(result.cutoff, result.top_population, 2 * result.cutoff)
+        choice = choice._replace(warning=choice.warning or doubt)
+    errors = cutoff_errors(result, (tried[0], tried[1]) if len(tried) == 2 else None)
+    return dataclasses.replace(result, errors_by_round=errors), choice
 
 
 def run_job(
@@ -128,11 +139,12 @@ def run_job(
         doubts.append(
             f"No state is annihilated exactly. The target is the nearest, with residual {result.kernel_residual:.3g}."
         )
+    remarks = *best_round_note(result), *excitation_note(result), *device_omissions(program.device)
     return dataclasses.replace(
         result,
         seconds=time.perf_counter() - started,
         cutoff_error=choice.error,
         converged=choice.warning is None,
-        notes=(*program.notes, *result.notes),
+        notes=(*program.notes, *result.notes, *remarks),
         warnings=(*program.warnings, *doubts, *([choice.warning] if choice.warning else [])),
     )

@@ -95,6 +95,7 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
     if evolution.samples is not None:
         shots = [measure(columns @ columns.conj().T, rounds) for columns in evolution.samples]
         errors = {name: float(np.std([s[name] for s in shots], ddof=1)) / math.sqrt(len(shots)) for name in shots[0]}
+    unseen = measure.dropped_excitation(evolution.dropped)
     goal = measure.target.in_frame(rounds) if measure.target else None
     return Result(
         program=program,
@@ -111,5 +112,5 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
         kernel_dimension=measure.code.dimension if measure.code else None,
         kernel_residual=measure.code.residual if measure.code else None,
         standard_errors=errors,
-        notes=measure.caveats(evolution.state, evolution.dropped),
+        errors_by_round={"excitation": np.linspace(0, unseen, rounds + 1)} if unseen else {},
     )

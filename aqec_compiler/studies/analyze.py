@@ -25,6 +25,7 @@ from aqec_compiler.search import estimates
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, checked_engine
 from aqec_compiler.simulation.convergence import code_cutoff, run_job
+from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.simulation.run import program_state, run_once
 from aqec_compiler.support.tables import summary
 from aqec_passes import limits
@@ -227,7 +228,7 @@ def analyze(
         raise AqecError(
             "The program records no nullifiers for its modes, so there is nothing to analyse. Give a nullifier."
         )
-    notes = tuple(note for note in program.notes if "--step" in note)
+    notes = (*(note for note in program.notes if "--step" in note), *device_omissions(program.device))
     found = Analysis(program, goal, jump.lower(), notes=notes, warnings=program.warnings)
     start = program_state(program, initial)
     if nullifiers.gkp:

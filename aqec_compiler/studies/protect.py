@@ -24,6 +24,7 @@ from aqec_compiler.search.estimates import has_code
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, checked_engine, load_backend
 from aqec_compiler.simulation.convergence import run_job
+from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.simulation.run import program_state, run_once
 from aqec_compiler.studies.lifetimes import Lifetimes, fit_lifetimes
 from aqec_compiler.support.progress import progress_bar
@@ -245,4 +246,5 @@ def protect(
         doubt = cutoffs.too_small(chosen, study.top_population, cutoffs.next_to_try(chosen, program.modes))
     doubts = (*program.warnings, *([doubt] if doubt else []))
     raise_warnings(doubts, program.warnings)
-    return Protection(program, start.name, rows, chosen, not doubt, lifetimes, (*program.notes, *notes), doubts)
+    remarks = (*program.notes, *notes, *device_omissions(target))
+    return Protection(program, start.name, rows, chosen, not doubt, lifetimes, remarks, doubts)

@@ -22,13 +22,27 @@ from aqec_compiler.simulation.convergence import run_job
 from aqec_compiler.simulation.run import program_state
 from aqec_compiler.studies.grid import is_noise, is_parameter
 from aqec_compiler.studies.sweep_file import FIGURES, VERSION, Row
+from aqec_compiler.support.tables import certain_digits
 from aqec_compiler.support.threads import blas_threads_for
 from aqec_passes.device import Device
-from aqec_passes.device_file import device_to_dict
+from aqec_passes.device_file import device_to_dict, load_device
 from aqec_passes.errors import AqecError
 from aqec_passes.flags import keeping_flags
 
 RESULTS = (*FIGURES, "cutoff", "converged", "message", "status")
+
+_KEYED_DESCRIPTIONS = {
+    "dispersive": "cv_cr is the only conditional gate; every quadratic nullifier compiles",
+    "ecd": "cv_ecd is the only conditional gate; linear nullifiers and GKP codes compile",
+}
+"""Keys of version 1 hash a device's description. These stand in for the built-in ones, which may then be reworded."""
+
+
+def _keyed_table(device: Device) -> dict[str, Any]:
+    table = device_to_dict(device)
+    if device.name in _KEYED_DESCRIPTIONS and device.description == load_device(device.name).description:
+        table["description"] = _KEYED_DESCRIPTIONS[device.name]
+    return table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +63,7 @@ class Shared:
     def digest(self) -> str:
         def plain(value: Any) -> Any:
             if isinstance(value, Device):
-                return device_to_dict(value)
+                return _keyed_table(value)
             content = hashlib.sha256(value.tobytes()).hexdigest()
             return content if len(set(value.shape)) == 1 else [content, value.shape]  # modes of unequal dimensions
 
@@ -57,6 +71,8 @@ class Shared:
         if self.schedule is not None:
             content = self.schedule.to_dict()
             content["source"].pop("decibels", None)  # where units change a result, `reads_as_stored` shows it
+            content["source"]["device_description"] = _keyed_table(self.schedule.program.device)
+            content["source"]["notes"] = [note for note in self.schedule.program.notes if not note.startswith("-O 2")]
             settings["schedule"] = hashlib.sha256(dump_json(content).encode()).hexdigest()
         return json.dumps(settings, sort_keys=True, default=plain)
 
@@ -142,6 +158,9 @@ def simulate_run(run: Run) -> list[Row]:
         for name in FIGURES:
             if name in result.by_round:  # a program may go on after its last round
                 row[name] = float(getattr(result, name) if depth is None else result.by_round[name][depth])
+        if row["excitation"] is not None:
+            doubt = result.error_of("excitation", -1 if depth is None else depth)
+            row["excitation"] = certain_digits(row["excitation"], doubt)
         row["rounds"] = program.rounds if depth is None else depth
         row |= {"step": program.settings.get("step"), "cutoff": result.cutoff, "converged": result.converged}
     return rows

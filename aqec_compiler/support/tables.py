@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Iterable, Sequence
 
 from aqec_compiler.support.output import one_line
@@ -43,3 +44,10 @@ def summary(entries: Iterable[tuple[str, object]]) -> str:
     ]
     width = max(len(name) for name, _ in rows)
     return "\n".join(f"{name:{width}}  {value}" for name, value in rows)
+
+
+def certain_digits(value: float, error: float) -> float | None:
+    """`value` to the last decimal place that is twice `error` or more, or None if that leaves no digit."""
+    if error <= 1e-12 * max(1.0, abs(value)):
+        return value
+    return round(value, math.floor(-math.log10(2 * error))) or None
