@@ -90,7 +90,7 @@ def _leakage(rows: Rows, coefficients: Rows) -> dict[str, Any]:
         slope = np.polyfit([row["epsilon"] for row in points], [row["leakage"] for row in points], 1)[0]
         settled = sum(row["converged"] for row in points)
         outcomes.append(bool(settled and abs(slope / expected - 1) < 0.2))
-        doubt = f" ({len(points) - settled} of {len(points)} points not converged)" * (settled < len(points))
+        doubt = f" ({len(points) - settled} of {len(points)} points not converged)" if settled < len(points) else ""
         measured.append(f"{scheme}: C = {points[0]['leakage']:.1e}, slope {slope:.3f}{doubt}")
     gap = max(abs(row["regression"] / row["perturbation"] - 1) for row in coefficients)
     return _claim(
