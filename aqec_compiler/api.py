@@ -26,7 +26,7 @@ from aqec_compiler.physics.diagnosis import diagnose
 from aqec_compiler.program.build import build_program, given_step, lengthening_note
 from aqec_compiler.program.files import load_compiled
 from aqec_compiler.program.program import Program
-from aqec_compiler.program.pulses import Pulses, pulses_of
+from aqec_compiler.program.pulses import Pulses, Timed, pulses_of
 from aqec_compiler.program.scheduling import Schedule, schedule_program
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, AqecWarning, unknown
@@ -139,6 +139,20 @@ def schedule(source: Source, **options: Unpack[CompileOptions]) -> Schedule:
     return schedule_program(compile_nullifier(source, **options))  # type: ignore[arg-type]
 
 
+def ready_to_play(source: Source, options: CompileOptions) -> Timed | None:
+    """Like `compiled`, but pulses are taken too. They keep their samples whatever the device and the noise."""
+    item = _opened(source, options)
+    if not isinstance(item, Pulses):
+        return None if item is None else compiled(item, options)
+    device = options.get("device")
+    return (item if device is None else item.for_device(device)).with_noise(options.get("noise"))
+
+
+def playable(source: Source, options: CompileOptions) -> Timed:
+    """What a backend runs for a source."""
+    return ready_to_play(source, options) or schedule(source, **options)
+
+
 @takes(CompileOptions)
 def pulses(source: Source, **options: Unpack[CompileOptions]) -> Pulses:
     """The I and Q samples of a program, or of nullifiers, on a device with a Hamiltonian.
@@ -176,10 +190,11 @@ def draw(source: Source, *, level: str = "gate", **options: Unpack[CompileOption
 def simulate(
     source: Source, *, shots: int | None = None, seed: int = 0, noise_model: Any = None, **options: Unpack[RunOptions]
 ) -> Result:
-    """Run the compiled, timed gates with the device's noise.
+    """Run the compiled, timed gates with the device's noise; or on a device with a Hamiltonian, their samples.
 
     Args:
-        source: A program, a schedule, a file of either, or nullifiers.
+        source: Nullifiers; or a program, a schedule, pulses, or their file. Pulses are played as they are, also
+            with another `device` or `noise`.
         shots: On Aer, run this many trajectories from `seed` in place of a density matrix.
         noise_model: On Aer, a `NoiseModel` for the qubit gates, in which the ancilla is qubit 0.
     """
@@ -188,11 +203,13 @@ def simulate(
     from aqec_compiler.simulation.convergence import run_job
     from aqec_compiler.simulation.run import program_state
 
-    backend, cutoff, tolerance = checked_engine(options.get("backend"), options.get("cutoff"), options.get("tolerance"))
+    engine = options.get("backend"), options.get("cutoff"), options.get("tolerance")
+    backend, _, _ = checked_engine(*engine)  # refused before time is spent on compiling
     count = None if shots is None else limits.whole_number("--shots", shots, 2, 10**7)
     if backend != "aer" and (shots is not None or noise_model is not None):
-        raise AqecError("Trajectories (--shots) and Aer noise models need the other backend. Add --backend aer.")
-    timed = schedule(source, **compile_options(options))
+        raise AqecError("Trajectories (--shots) and Aer noise models need the aer backend. Add --backend aer.")
+    timed = playable(source, compile_options(options))
+    backend, cutoff, tolerance = checked_engine(*engine, timed)
     job = Job(
         timed,
         cutoff,

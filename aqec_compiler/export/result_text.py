@@ -51,7 +51,7 @@ def result_to_dict(result: ResultData) -> dict[str, Any]:
     }
 
 
-def result_listing(result: ResultData, duration_ns: float) -> str:
+def result_listing(result: ResultData, duration_ns: float, left_out: str | None = None) -> str:
     """A summary for people to read."""
     entries = [*result.program.heading(), ("noise", str(result.program.device.noise))]
     entries += [("duration", format_time(duration_ns)), ("target", result.target)]
@@ -66,4 +66,5 @@ def result_listing(result: ResultData, duration_ns: float) -> str:
     if result.cutoff_error is not None:
         quality.insert(0, f"chosen, error about {result.cutoff_error:.0e}")
     entries.append(("cutoff", f"{result.cutoff} ({'; '.join(quality)})"))
-    return summary([*entries, ("backend", f"{result.backend}, {result.seconds:.3g} s")])
+    entries.append(("backend", f"{result.backend}, {result.seconds:.3g} s"))
+    return summary([*entries, ("leaves out", left_out)] if left_out else entries)

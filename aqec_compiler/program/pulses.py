@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from aqec_compiler.export.arrays import to_arrays
@@ -24,7 +24,9 @@ from aqec_compiler.program.scheduling import NoiseLike, Schedule
 from aqec_compiler.support.output import file_format, write_text
 from aqec_passes.console import printable
 from aqec_passes.device_file import DeviceLike, load_device
-from aqec_passes.noise import require_modes
+from aqec_passes.errors import AqecError
+from aqec_passes.noise import Noise, require_modes
+from aqec_passes.parameters import PARAMETERS, parameters_in
 from aqec_passes.text_file import PathLike
 from aqec_passes.units import format_time
 
@@ -32,6 +34,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PULSE_FORMATS = ("json", "qasm", "npz", "py", "svg", "png", "pdf")
+
+
+def check_playable(changes: Iterable[str] | Noise | None) -> None:
+    """Refuse a change that could do nothing to samples that are already built."""
+    require_modes(changes, 1)
+    for name in parameters_in(changes):
+        if PARAMETERS[name].part == "pulses":
+            raise AqecError(f"The samples are already built, so {name} cannot apply. Give the nullifier or a program.")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,8 +61,8 @@ class Pulses(PulsesData):
         return dataclasses.replace(self, program=dataclasses.replace(self.program, device=target))
 
     def with_noise(self, noise: NoiseLike) -> Pulses:
-        """The same samples, with some of the device's noise replaced."""
-        require_modes(noise, 1)
+        """The same samples, with some of the device's noise or parameters, such as `chi_over_2pi`, replaced."""
+        check_playable(noise)
         return self if noise is None else self.for_device(self.device.with_noise(noise))
 
     def to_dict(self) -> dict[str, Any]:

@@ -12,8 +12,9 @@ from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.states import State
 from aqec_compiler.physics.targets import find_code
 from aqec_compiler.program.program import Program
+from aqec_compiler.program.pulses import as_pulses
 from aqec_compiler.simulation import cutoffs
-from aqec_compiler.simulation.backends.interface import Job, load_backend
+from aqec_compiler.simulation.backends.interface import Job, load_backend, searching_backend
 from aqec_compiler.simulation.noise_models import noise_model_warnings
 from aqec_compiler.simulation.remarks import best_round_note, device_omissions, excitation_note
 from aqec_compiler.simulation.result import Result
@@ -87,8 +88,8 @@ def _run_at_chosen_cutoff(
         _memory(job, backend, sizes[0]), f"Even cutoff {sizes[0]} on {job.modes} modes", "Simulate fewer modes."
     )
     least = min(code_cutoff(job.schedule.program, initial), sizes[-min(2, len(sizes))])
-    # Every backend truncates alike, so the quick one does the searching, unless there is noise that only Aer applies.
-    searcher = "fock" if job.noise_model is None else backend
+    # A quicker backend does Aer's searching, unless there is noise that only Aer applies.
+    searcher = searching_backend(backend) if job.noise_model is None else backend
     trial = Job(job.schedule, 0, job.tolerance, noise_model=job.noise_model, progress=job.progress)
     tried: deque[Result] = deque(maxlen=2)
 
@@ -130,6 +131,9 @@ def run_job(
     program, started = job.schedule.program, time.perf_counter()
     if sum(program.counts().values()) > limits.SIMULATED_OPERATIONS:
         raise AqecError(f"The run has more than {limits.SIMULATED_OPERATIONS:,} operations. Use fewer rounds.")
+    if backend == "pulse":  # the waveforms are built once, and bring warnings of their own
+        job = dataclasses.replace(job, schedule=as_pulses(job.schedule))
+        program = job.schedule.program
     if job.cutoff:
         result, choice = _run_at_given_cutoff(job, backend, initial, target)
     else:
@@ -139,7 +143,7 @@ def run_job(
         doubts.append(
             f"No state is annihilated exactly. The target is the nearest, with residual {result.kernel_residual:.3g}."
         )
-    remarks = *best_round_note(result), *excitation_note(result), *device_omissions(program.device)
+    remarks = *best_round_note(result), *excitation_note(result), *device_omissions(program.device, backend)
     return dataclasses.replace(
         result,
         seconds=time.perf_counter() - started,

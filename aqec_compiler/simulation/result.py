@@ -9,6 +9,7 @@ from aqec_compiler.export.result_text import result_listing, result_to_dict
 from aqec_compiler.ir.result import ResultData
 from aqec_compiler.physics.state_files import write_state
 from aqec_compiler.program.program import Program
+from aqec_compiler.simulation.remarks import left_out
 from aqec_compiler.support.output import file_format, replacing
 from aqec_compiler.support.plotting import load_matplotlib
 from aqec_passes.console import printable
@@ -29,6 +30,8 @@ class Result(ResultData):
     """
 
     program: Program
+    played_ns: float | None = None
+    """How long the run lasted, which for samples or stored times the program's gates do not tell."""
 
     def to_qiskit(self) -> DensityMatrix:
         """The final state. Qiskit counts subsystems from the right, so its subsystem 0 is the last mode."""
@@ -62,6 +65,7 @@ class Result(ResultData):
 
     @printable
     def __str__(self) -> str:
-        return result_listing(self, self.program.duration_ns)
+        duration_ns = self.program.duration_ns if self.played_ns is None else self.played_ns
+        return result_listing(self, duration_ns, left_out(self.program.device, self.backend))
 
     __repr__ = __str__

@@ -112,5 +112,6 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
         kernel_dimension=measure.code.dimension if measure.code else None,
         kernel_residual=measure.code.residual if measure.code else None,
         standard_errors=errors,
+        played_ns=job.schedule.duration_ns,
         errors_by_round={"excitation": np.linspace(0, unseen, rounds + 1)} if unseen else {},
     )

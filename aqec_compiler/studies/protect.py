@@ -22,7 +22,7 @@ from aqec_compiler.program.scheduling import NoiseLike, schedule_program
 from aqec_compiler.program.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, protocol, storage_device
 from aqec_compiler.search.estimates import has_code
 from aqec_compiler.simulation import cutoffs
-from aqec_compiler.simulation.backends.interface import Job, checked_engine, load_backend
+from aqec_compiler.simulation.backends.interface import Job, checked_engine, load_backend, searching_backend
 from aqec_compiler.simulation.convergence import run_job
 from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.simulation.run import program_state, run_once
@@ -205,12 +205,14 @@ def protect(
         points: How many storage times to report, after zero.
         round_time: For a GKP qubit's lifetimes, pad each round with idle time to this length.
     """
-    name, size, accuracy = checked_engine(options.get("backend"), options.get("cutoff"), options.get("tolerance"))
+    engine = options.get("backend"), options.get("cutoff"), options.get("tolerance")
+    checked_engine(*engine)  # refused before time is spent on compiling
     noise, initial, progress = options.get("noise"), options.get("initial"), bool(options.get("progress"))
     time_ns = parse_time("--time", time, "ns")
     round_ns = None if round_time is None else parse_time("--round-time", round_time, "ns")
     count = limits.whole_number("--points", points, 1, 100)
     program = schedule(source, **compile_options(options, initial=None)).program
+    name, size, accuracy = checked_engine(*engine, program.device)
     nullifiers = program.nullifiers
     if nullifiers is None or nullifiers.modes != program.modes or not has_code(nullifiers):
         raise AqecError(
@@ -226,7 +228,8 @@ def protect(
     # The longest protocols set the cutoff for all.
     trials = [protocol(program, rounds, strategy, time_ns, target) for strategy in STRATEGIES[1:]]
     pilots = [
-        run_job(Job(schedule_program(trial), size, accuracy), "fock", start, start, tails=False) for trial in trials
+        run_job(Job(schedule_program(trial), size, accuracy), searching_backend(name), start, start, tails=False)
+        for trial in trials
     ]
     chosen = load_backend(name).usable_cutoff(max(pilot.cutoff for pilot in pilots))
     job = Job(schedule_program(program), chosen, accuracy)
@@ -244,7 +247,7 @@ def protect(
     doubt = next((pilot.warnings[-1] for pilot in pilots if not pilot.converged), None)
     if size:
         doubt = cutoffs.too_small(chosen, study.top_population, cutoffs.next_to_try(chosen, program.modes))
-    doubts = (*program.warnings, *([doubt] if doubt else []))
+    doubts = (*pilots[-1].program.warnings, *([doubt] if doubt else []))
     raise_warnings(doubts, program.warnings)
-    remarks = (*program.notes, *notes, *device_omissions(target))
+    remarks = (*program.notes, *notes, *device_omissions(target, name))
     return Protection(program, start.name, rows, chosen, not doubt, lifetimes, remarks, doubts)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aqec_compiler.api import Source, compiled, raise_warnings
+from aqec_compiler.api import Source, raise_warnings, ready_to_play
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers, Params, nullifier_items, read_nullifiers, typed_params
 from aqec_compiler.frontend.parser import read_tokens
@@ -19,8 +19,9 @@ from aqec_compiler.ir.axis import Axis
 from aqec_compiler.options import RunOptions, device_of, level_of, takes
 from aqec_compiler.physics.states import portable_state
 from aqec_compiler.program.build import given_step
-from aqec_compiler.program.scheduling import Schedule
+from aqec_compiler.program.pulses import Pulses, Timed, check_playable
 from aqec_compiler.simulation.backends.interface import checked_engine
+from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.studies.grid import SETTINGS, gkp_axes, is_noise, is_parameter, read_grid, typed_axes
 from aqec_compiler.studies.sweep_file import Row, SweepFile
 from aqec_compiler.studies.sweep_points import (
@@ -37,8 +38,10 @@ from aqec_compiler.support.progress import progress_bar
 from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
 from aqec_passes.console import full_text
+from aqec_passes.device import Device
 from aqec_passes.errors import AqecError
-from aqec_passes.noise import require_modes
+from aqec_passes.noise import PROBABILITIES, require_modes
+from aqec_passes.parameters import PARAMETERS
 from aqec_passes.text_file import PathLike
 from aqec_passes.trotterise import scheme_name
 
@@ -124,13 +127,22 @@ def _first_nullifiers(nullifier: Any, params: Params | None, axes: dict[str, lis
     return found
 
 
-def _check_program_axes(timed: Schedule, axes: dict[str, list[Any]]) -> None:
+def _check_program_axes(timed: Timed, axes: dict[str, list[Any]]) -> None:
     for name in axes:
         if name != "rounds" and not is_noise(name):
             raise AqecError(
                 f"The program is already compiled, so {name} cannot vary. Sweep noise or rounds, or give a nullifier."
             )
     limits.whole_number("A value of rounds, for this program,", max(axes.get("rounds", [0])), 0, timed.program.rounds)
+
+
+def _check_device_axes(timed: Timed | None, device: Device, axes: dict[str, list[Any]]) -> None:
+    """Refuse at once an axis that could only fail at every point."""
+    if isinstance(timed, Pulses):
+        check_playable(axes)
+    if device.hamiltonian is None:
+        for name in axes.keys() & {*PARAMETERS, *PROBABILITIES}:
+            device.with_noise({name: max(axes[name], key=lambda value: abs(value or 0))})
 
 
 def _as_typed(nullifier: Any, params: Params | None, found: Nullifiers) -> tuple[tuple[str, ...], dict[str, Any]]:
@@ -154,7 +166,7 @@ def sweep(
     """Simulate every point of a grid.
 
     Args:
-        source: Nullifiers; or a program, whose axes can be noise and the rounds after which to look.
+        source: Nullifiers; or a program or pulses, whose axes can be noise and the rounds after which to look.
         grid: Axes by name: `step`, `dt`, `rounds`, `scheme`, a noise, or a parameter of the nullifier.
             Each is a list, `"a,b,c"` or `"start:stop:count"`.
         output: A CSV file. Finished points are appended, and those already in it are not run again.
@@ -170,7 +182,7 @@ def sweep(
     for name in axes:
         if given.get("step" if name == "dt" else name) is not None or {"step", "dt"} <= axes.keys():
             raise AqecError(f"{name} is set twice, by the grid and by another axis or option. Keep one.")
-    timed = compiled(source, options)
+    timed = ready_to_play(source, options)
     found: Nullifiers | None
     if timed is None:
         found = _first_nullifiers(source, params, axes)
@@ -185,7 +197,9 @@ def sweep(
         texts, values, scheme = tuple(found.texts if found else ["program"]), {}, timed.program.settings.get("scheme")
     for changes in (options.get("noise"), axes):
         require_modes(changes, modes)
-    backend, cutoff, tolerance = checked_engine(options.get("backend"), options.get("cutoff"), options.get("tolerance"))
+    engine = options.get("backend"), options.get("cutoff"), options.get("tolerance")
+    backend, cutoff, tolerance = checked_engine(*engine, timed or hardware)
+    _check_device_axes(timed, hardware, axes)
     bound = found.params if found else None
     shared = Shared(
         texts=texts,
@@ -240,6 +254,8 @@ def sweep(
         [{**dict.fromkeys(RESULTS), **done[k], **run.labels} for run in runs for k in run.keys.values()],
         total,
     )
+    if hardware.hamiltonian:
+        report = dataclasses.replace(report, notes=(*report.notes, *device_omissions(hardware, backend)))
     raise_warnings(report.warnings)
     typed = tuple(axis if axis.unit else axis._replace(values=axes[axis.name]) for axis in shown)
     return dataclasses.replace(report, _typed=typed)

@@ -10,13 +10,14 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from aqec_compiler.api import compile_quietly
+from aqec_compiler.api import compile_quietly, playable
 from aqec_compiler.export.json_text import dump_json
 from aqec_compiler.frontend.nullifiers import may_read_differently, read_nullifiers, reads_as_stored, same_both_ways
 from aqec_compiler.options import CompileOptions
 from aqec_compiler.physics.states import StateLike, named_state
 from aqec_compiler.program.build import given_step
-from aqec_compiler.program.scheduling import Schedule, schedule_program
+from aqec_compiler.program.pulses import Timed
+from aqec_compiler.program.scheduling import schedule_program
 from aqec_compiler.simulation.backends.interface import Job
 from aqec_compiler.simulation.convergence import run_job
 from aqec_compiler.simulation.run import program_state
@@ -58,7 +59,7 @@ class Shared:
     tolerance: float
     initial: StateLike
     target: StateLike
-    schedule: Schedule | None = None
+    schedule: Timed | None = None
 
     def digest(self) -> str:
         def plain(value: Any) -> Any:
@@ -114,10 +115,10 @@ class Run:
         ]
 
 
-def _timed(run: Run) -> Schedule:
+def _timed(run: Run) -> Timed:
     shared = run.shared
     if shared.schedule is not None:
-        return shared.schedule.with_noise(run.noise)
+        return playable(shared.schedule, CompileOptions(noise=run.noise or None))
     nullifiers = read_nullifiers(shared.texts, shared.params, run.free)
     # A step that has to be chosen is chosen for the whole axis, whatever part of it is missing.
     rounds = run.longest if run.step is None else max(run.keys, key=lambda depth: depth or 0)

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.snapshots import Snapshots
-from aqec_compiler.program.pulses import Pulses
-from aqec_compiler.program.scheduling import Schedule
+from aqec_compiler.program.pulses import Pulses, Timed
 from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.errors import AqecError, unknown
@@ -31,9 +30,9 @@ class Observer(Protocol):
 
 @dataclass(frozen=True)
 class Job:
-    """A schedule to run at one cutoff. `tolerance` bounds the trace distance that slicing the noise may cost."""
+    """Timed gates or samples, at one cutoff. `tolerance` bounds the trace distance that slicing the noise may cost."""
 
-    schedule: Schedule
+    schedule: Any
     cutoff: int
     tolerance: float
     shots: int | None = None
@@ -102,8 +101,8 @@ def searching_backend(name: str) -> str:
     return "fock" if name == "aer" else name
 
 
-def _backend_for(backend: str | None, source: Device | Schedule | Pulses | None) -> str:
-    device = source.program.device if isinstance(source, Schedule | Pulses) else source
+def _backend_for(backend: str | None, source: Device | Timed | None) -> str:
+    device = source if source is None or isinstance(source, Device) else source.program.device
     usual = "pulse" if device is not None and device.hamiltonian else "fock"
     name = backend_name(usual if backend is None else backend)
     if name == "pulse" and device is not None:
@@ -116,7 +115,7 @@ def _backend_for(backend: str | None, source: Device | Schedule | Pulses | None)
 
 
 def checked_engine(
-    backend: str | None, cutoff: int | None, tolerance: float | None, source: Device | Schedule | Pulses | None = None
+    backend: str | None, cutoff: int | None, tolerance: float | None, source: Device | Timed | None = None
 ) -> tuple[str, int, float]:
     """From the options as given: the backend's name, a `Job`'s cutoff, 0 if one is to be chosen, and its tolerance.
 
