@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from aqec_passes import limits
 from aqec_passes.console import printable
 from aqec_passes.errors import AqecError, unknown
-from aqec_passes.units import format_time, parse_plain, parse_rate, parse_time
+from aqec_passes.units import format_rate, format_time, parse_plain, parse_rate, parse_time
 
 MODE_NOISE = ("loss", "thermal", "dephasing")
 PROBABILITIES = ("ancilla_thermal", "reset_error")
@@ -141,6 +141,6 @@ class Noise:
         for key, value in self.to_dict().items():
             if isinstance(value, str):
                 size = float(value.split()[0])
-                value = f"{size / 1e3:.5g} kHz" if value.endswith("Hz") else format_time(size * 1e9)
+                value = format_rate(size) if value.endswith("Hz") else format_time(size * 1e9)
             parts.append(f"{key} {value}")
         return ", ".join(parts) or "none"

@@ -102,6 +102,14 @@ def parse_plain(name: str, value: object) -> float:
     return real_number(name, value if number is None else number, 0)
 
 
+def format_rate(per_second: float) -> str:
+    """A rate for people to read."""
+    for unit, size in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+        if per_second >= size:
+            return f"{per_second / size:.5g} {unit}"
+    return f"{per_second:.5g} Hz"
+
+
 def format_time(nanoseconds: float) -> str:
     """A time for people to read."""
     for unit, size in (("s", 1e9), ("ms", 1e6), ("µs", 1e3)):

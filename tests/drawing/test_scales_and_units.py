@@ -104,3 +104,9 @@ def test_phase_flips_that_are_round_off_are_drawn_flat():
     figure = aq.protect("cat(1.5)", step=0.1, rounds=2, time="10us", cutoff=16).plot()
     [panel] = [axes for axes in figure.axes if axes.get_ylabel() == "phase flip"]
     assert panel.get_ylim() == pytest.approx((0, 1e-4), abs=1e-5)
+
+
+@pytest.mark.parametrize("rate", ["5 Hz", "100 kHz", "2 MHz"])
+def test_a_title_shows_a_rate_in_a_unit_of_its_size(rate):
+    found = aq.protect("cat(1)", step=0.1, rounds=1, time="100ns", storage={"loss": rate}, cutoff=8)
+    assert f"stored under loss {rate}" in found.plot().get_suptitle()
