@@ -189,7 +189,10 @@ def _text_to_store(text: str, meaning: Polynomial | Preset, bound: Mapping[str, 
         pass
     if isinstance(meaning, Polynomial):
         return meaning.text()
-    arguments = [f"{name}={stored_value(_value(value, {}))}" for name, value in meaning.arguments]
+    arguments = [
+        f"{name}={value if isinstance(value, int) else stored_value(_value(value, {}))}"
+        for name, value in meaning.arguments
+    ]
     return f"{meaning.name}({', '.join(arguments)})"
 
 
