@@ -80,7 +80,7 @@ def source(metavar: str) -> Decorator:
 
 
 CUTOFF = click.option("--cutoff", type=int, metavar="N", help="Fock levels for each mode. Default: chosen.")
-INITIAL = click.option("--initial", metavar="STATE", help="A preset, fock(n) or a .npy file.")
+INITIAL = click.option("--initial", metavar="STATE", help="A preset, fock(n), or a .npy or .npz file.")
 TARGET = click.option("--target", metavar="STATE", help="The state to compare with.")
 ENGINE = together(
     click.option("--backend", metavar="fock|aer", help="The simulator. Default: fock."),
