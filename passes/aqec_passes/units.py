@@ -87,8 +87,8 @@ def parse_rate(name: str, value: object) -> float:
 
 def parse_signed_rate(name: str, text: str) -> float:
     """A rate in 1/s that may have a minus sign."""
-    cleaned = _cleaned(name, text)
-    return -parse_rate(name, cleaned[1:].strip()) if cleaned.startswith("-") else parse_rate(name, text)
+    text = text.strip()
+    return -parse_rate(name, text[1:].strip()) if text.startswith(("-", "−", "–")) else parse_rate(name, text)
 
 
 def has_pi(text: str) -> bool:
