@@ -47,3 +47,9 @@ def test_bad_tables_are_refused_by_name(old, new, words, tmp_path):
 def test_noise_that_only_a_hamiltonian_gives_meaning_to():
     with pytest.raises(aq.AqecError, match="reset_error needs a device with a Hamiltonian"):
         aq.load_device("ecd").with_noise({"reset_error": 0.01})
+
+
+@pytest.mark.parametrize("text", ["-0.0465 MHz", "−46.5 kHz", " - 46500 Hz"])
+def test_a_negative_shift(text, tmp_path):
+    (tmp_path / "d.toml").write_text(aq.device_text("transmon").replace("46.5 kHz", text), encoding="utf-8")
+    assert aq.load_device(tmp_path / "d.toml").hamiltonian.chi == pytest.approx(-math.tau * 46.5e3)
