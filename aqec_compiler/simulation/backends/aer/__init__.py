@@ -6,10 +6,11 @@ import numpy as np
 
 from aqec_compiler.export.bosonic import qubits_per_mode
 from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.simulation.backends.aer.budget import ErrorBudget
 from aqec_compiler.simulation.backends.aer.driver import Driver
 from aqec_compiler.simulation.backends.aer.machines import DensityMachine, Layout, TrajectoryMachine
 from aqec_compiler.simulation.backends.interface import Evolution, Job, Observer
-from aqec_compiler.simulation.backends.slicing import ErrorBudget, stretches
+from aqec_compiler.simulation.backends.slicing import stretches
 from aqec_passes.errors import AqecError, brief
 
 DEFAULT_TOLERANCE = 1e-3
@@ -33,7 +34,7 @@ def memory_needed(job: Job) -> float:
 def _run(job: Job, machine: DensityMachine | TrajectoryMachine, observe: Observer | None = None) -> list[Array]:
     """Send the job to a machine. Returns, for each round, the unitary that leaves its frame."""
     blocks = stretches(job.schedule)
-    driver = Driver(job, machine, ErrorBudget(blocks, job.tolerance, half_nodes=False))
+    driver = Driver(job, machine, ErrorBudget(blocks, job.tolerance))
     readouts = []
     for parts, repeat in blocks:
         for _ in range(repeat):

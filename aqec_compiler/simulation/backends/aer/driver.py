@@ -13,10 +13,11 @@ from scipy.sparse import SparseEfficiencyWarning
 from aqec_compiler.export import bosonic
 from aqec_compiler.physics.channels import ancilla_gate, ancilla_idle
 from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.simulation.backends.aer.budget import ErrorBudget
 from aqec_compiler.simulation.backends.aer.dilation import dilations, kraus_step
 from aqec_compiler.simulation.backends.aer.machines import DensityMachine, Step, TrajectoryMachine
 from aqec_compiler.simulation.backends.interface import Job
-from aqec_compiler.simulation.backends.slicing import ErrorBudget, Piece, node_weights, scaled
+from aqec_compiler.simulation.backends.slicing import Piece, node_weights, scaled
 from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES, qubit_matrix
 from aqec_passes.noise import Noise
 from aqec_passes.operations import Operation, instruction_of

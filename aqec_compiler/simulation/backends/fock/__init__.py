@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.simulation.backends.fock.cache import CACHE_BYTES
 from aqec_compiler.simulation.backends.fock.noiseless import evolve_noiseless, script_of
-from aqec_compiler.simulation.backends.fock.noisy import evolve_noisy
+from aqec_compiler.simulation.backends.fock.noisy import evolve_noisy, fixed_channel
 from aqec_compiler.simulation.backends.interface import Evolution, Job, Observer
 from aqec_compiler.simulation.backends.slicing import stretches
 
@@ -30,3 +32,8 @@ def evolve(job: Job, rho: Array, observe: Observer) -> Evolution:
     if script is None:
         return evolve_noisy(job, blocks, rho, observe)
     return evolve_noiseless(job, script, rho, observe)
+
+
+def channel(job: Job, rho: Array) -> Callable[[Array], Array]:
+    """One pass of the schedule as a fixed linear map on Hermitian matrices, sliced for the typical state `rho`."""
+    return fixed_channel(job, stretches(job.schedule), rho)

@@ -21,13 +21,15 @@ from aqec_compiler.physics.fock_space import Array, top_levels
 from aqec_compiler.physics.snapshots import Factors, Matrices, Snapshots, Subspace, packed
 from aqec_compiler.simulation.backends.fock.cache import Cache
 from aqec_compiler.simulation.backends.fock.columns import Gates
+from aqec_compiler.simulation.backends.fock.grid import Grid
 from aqec_compiler.simulation.backends.fock.kraus import KrausRound, Layout, Round, structured_rounds
+from aqec_compiler.simulation.backends.fock.ledger import Ledger
 from aqec_compiler.simulation.backends.fock.low_rank import Allowance, compressed, factored
-from aqec_compiler.simulation.backends.fock.noisy import Runner
+from aqec_compiler.simulation.backends.fock.noisy import INSTANT_RESET, Runner
 from aqec_compiler.simulation.backends.interface import Evolution, Job, Observer
 from aqec_compiler.simulation.backends.slicing import Piece, Stretch
 from aqec_passes.noise import Noise
-from aqec_passes.operations import RESET, undo
+from aqec_passes.operations import undo
 
 EXACT_ROUNDS = 32
 """A run of at most this many rounds drops nothing but round-off."""
@@ -190,9 +192,10 @@ class _Run:
 
     def on_matrix(self, ops: Round, rho: Array) -> tuple[Array, float]:
         """The state after some gates and a reset, and the most population near the cutoff so far."""
-        self._runner = self._runner or Runner(self.job, [], self.cache)
-        rho = self._runner.in_register(rho, tuple(Piece(op, 0.0, Noise()) for op in (*ops, RESET)))
-        return rho, self._runner.top_population
+        grid = Grid(self.job.cutoff, self.job.modes)
+        self._runner = self._runner or Runner(grid, Ledger([], self.job.tolerance), self.cache)
+        pieces = [*(Piece(op, 0.0, Noise()) for op in ops), INSTANT_RESET]
+        return grid.matrix(self._runner.carry(grid.stored(rho), pieces)), self._runner.top_population
 
     def _kraus_repays(self, done: int) -> bool:
         """Making a round's operators costs about as much as running it once on one mode, or thrice on several."""

@@ -1,59 +1,237 @@
-"""Runs with noise, round by round."""
+"""Runs with noise, round by round; and one pass of a schedule as a linear map.
+
+The first time that a round runs, its slices are chosen for the state at hand and its NumPy calls go on a tape. Later
+rounds play the tape, which is quicker, and check afterwards that the estimated error was still within their share.
+"""
 
 from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from aqec_compiler.physics.fock_space import Array, top_levels
+from aqec_compiler.physics.snapshots import packed, unpacked
 from aqec_compiler.simulation.backends.fock.cache import Cache
 from aqec_compiler.simulation.backends.fock.columns import Gates
-from aqec_compiler.simulation.backends.fock.kraus import plain_round
+from aqec_compiler.simulation.backends.fock.grid import Grid
+from aqec_compiler.simulation.backends.fock.idle import Call
+from aqec_compiler.simulation.backends.fock.kraus import Round, plain_round
+from aqec_compiler.simulation.backends.fock.ledger import Account, Counts, Ledger
 from aqec_compiler.simulation.backends.fock.register import Register
 from aqec_compiler.simulation.backends.interface import Evolution, Job, Observer
-from aqec_compiler.simulation.backends.slicing import ErrorBudget, Piece, Stretch
+from aqec_compiler.simulation.backends.slicing import Piece, Stretch
+from aqec_passes.gates import OSCILLATOR_GATES
+from aqec_passes.noise import Noise
+from aqec_passes.operations import RESET
+
+Blocks = list[tuple[list[Stretch], int]]
+INSTANT_RESET = Piece(RESET, 0.0, Noise())
+
+_TAPED_DIMENSION, _TAPED_ROUNDS = 200, 8
+"""A tape keeps its matrices alive, outside the cache's bound. On a larger state it would save little anyway."""
+_BATCH_BYTES = 2**19
+
+
+class Tape(NamedTuple):
+    """The calls of one round, the buffers that it starts and ends in, and its account."""
+
+    calls: list[Call]
+    start: Array
+    end: Array
+    account: Account
+
+    def play(self, state: Array) -> Array:
+        np.copyto(self.start, state)
+        for function, arguments in self.calls:
+            function(*arguments)
+        return self.end.copy()
 
 
 class Runner:
-    def __init__(self, job: Job, blocks: list[tuple[list[Stretch], int]], cache: Cache):
-        self.job, self.cache = job, cache
-        self.budget = ErrorBudget(blocks, job.tolerance, half_nodes=True)
-        self.register: Register | None = None
-        self.top_population = 0.0
+    """What the stages of a run share. States are stored on `grid`, with the ancilla in |0⟩."""
 
-    def in_register(self, rho: Array, pieces: tuple[Piece, ...]) -> Array:
-        register = self.register or Register(rho, self.job.cutoff, self.job.modes, self.budget, self.cache)
-        for piece in pieces:
-            register.apply(piece)
-        rho = register.oscillators()
-        self.top_population = max(self.top_population, register.top_population)
-        self.register = register if register.ancilla_in_use else None
-        return rho
+    def __init__(self, grid: Grid, ledger: Ledger, cache: Cache):
+        self.grid, self.ledger, self.cache = grid, ledger, cache
+        self.top_population, self.carrying = 0.0, False
+        self._register = Register(grid, cache)
+        self._top = top_levels(grid.cutoff, grid.modes)
 
-    def run(self, rho: Array, stretch: Stretch) -> Array:
-        start = next((i for i, piece in enumerate(stretch.pieces) if piece.op.gate != "delay"), 0)
-        before, gates, reset = stretch.pieces[:start], stretch.pieces[start:-1], stretch.pieces[-1:]
-        if self.register or self.job.modes > 1 or not stretch.ends_round or any(piece.seconds for piece in gates):
-            return self.in_register(rho, stretch.pieces)
-        if any(piece.seconds for piece in before):
-            rho = self.in_register(rho, before)
-        ops = tuple(piece.op for piece in gates if piece.op.gate != "delay")
-        kraus = self.cache.get(("kraus", ops), lambda: plain_round(ops, Gates(self.job.cutoff, 1, self.cache)))
-        self.top_population = max(self.top_population, float(kraus.top_of_blocks([rho[None]]).max()))
-        out = np.zeros(rho.shape, complex)
-        kraus.on_blocks([rho], [out])
-        return self.in_register(out, reset) if reset[0].seconds else out
+    def book(self, account: Account, errors: Array, counts: Counts) -> None:
+        self.ledger.book(errors, counts)
+        self.top_population = max(self.top_population, float((account.populations() @ self._top).max()))
+
+    def record(self, state: Array, pieces: Sequence[Piece], keep: bool) -> Tape:
+        """Run a round, choosing its steps on the way. Only with `keep` does the tape get the calls."""
+        calls: list[Call] = []
+        account = self.ledger.open_account(self.grid)
+        self._register.joint.calls = calls if keep else None
+        start = self._register.load(state)
+        self._register.run(pieces, account)
+        end = self._register.finish()
+        self.book(account, account.errors(), Counts.of(pieces))
+        return Tape(calls, start, end, account)
+
+    def carry(self, state: Array, pieces: Sequence[Piece]) -> Array:
+        """Run operations that take the ancilla over from those before, or hand it on. Until a reset, `state` stays."""
+        self._register.joint.calls = None
+        if not self.carrying:
+            self._register.load(state)
+        account = self.ledger.open_account(self.grid)
+        self._register.run(pieces, account)
+        self.carrying = pieces[-1].op.gate != "reset"
+        if not self.carrying:
+            state = self._register.finish().copy()
+        self.book(account, account.errors(), Counts.of(pieces))
+        return state
+
+    def normalised(self, state: Array) -> Array:
+        """Heating can carry population past the cutoff, where it is lost."""
+        trace = float(state.trace(axis1=1, axis2=2).sum())
+        self.top_population = max(self.top_population, 1 - trace)
+        return state / max(trace, 1e-300)
 
 
-def evolve_noisy(job: Job, blocks: list[tuple[list[Stretch], int]], rho: Array, observe: Observer) -> Evolution:
-    """Run the job from the oscillators' state `rho`."""
-    runner = Runner(job, blocks, Cache())
-    runner.top_population = float(top_levels(job.cutoff, job.modes) @ rho.diagonal().real)
+class _Gates:
+    """A stage that the register runs. A `fixed` one never changes its tape, and so is linear."""
+
+    def __init__(self, runner: Runner, pieces: tuple[Piece, ...], taped: bool, fixed: bool):
+        self._runner, self._pieces, self._taped, self._fixed = runner, pieces, taped, fixed
+        self._counts = Counts.of(pieces)
+        self._tape: Tape | None = None
+        self._uses = self._next_review = 0
+
+    def __call__(self, state: Array) -> Array:
+        self._uses += 1
+        if self._tape and self._fixed:
+            return self._tape.play(state)
+        # A state that has cooled could do with fewer slices. That is looked at ever more rarely.
+        if self._tape and (self._tape.account.coarsest or self._uses < self._next_review):
+            result, account = self._tape.play(state), self._tape.account
+            errors = account.errors()
+            if self._runner.ledger.allows(errors, self._counts):
+                self._runner.book(account, errors, self._counts)
+                return result
+        tape = self._runner.record(state, self._pieces, self._taped)
+        self._tape, self._next_review = tape if self._taped else None, self._uses * 3 // 2 + 4
+        return tape.end.copy()
+
+
+class _Kraus:
+    """A stage of noiseless gates on one mode, between delays that are not."""
+
+    def __init__(self, runner: Runner, ops: Round):
+        self._runner, self._ops = runner, ops
+
+    def __call__(self, state: Array) -> Array:
+        runner = self._runner
+        gates = Gates(runner.grid.cutoff, 1, runner.cache)
+        kraus = runner.cache.get(("kraus", self._ops), lambda: plain_round(self._ops, gates))
+        rho = unpacked(state)
+        runner.top_population = max(runner.top_population, float(kraus.top_of_blocks([rho]).max()))
+        out = np.zeros_like(rho)
+        kraus.on_blocks(list(rho), list(out))
+        return packed(out)
+
+
+Stage = Callable[[Array], Array]
+
+
+def _stages(runner: Runner, pieces: tuple[Piece, ...], repeated: bool, fixed: bool = False) -> list[Stage]:
+    """A round that ends in a reset, as functions of the state to apply in order."""
+    taped = fixed or (repeated and runner.grid.dimension <= _TAPED_DIMENSION)
+    start = next(i for i, piece in enumerate(pieces) if piece.op.gate != "delay")
+    before, gates, reset = pieces[:start], pieces[start:-1], pieces[-1:]
+    whole_mode = runner.grid.modes == runner.grid.sectors == 1
+    if not (repeated and whole_mode and gates) or any(piece.seconds for piece in gates):
+        return [_Gates(runner, pieces, taped, fixed)]
+    stages: list[Stage] = [_Kraus(runner, tuple(piece.op for piece in gates if piece.op.gate != "delay"))]
+    if any(piece.seconds for piece in before):
+        stages.insert(0, _Gates(runner, (*before, INSTANT_RESET), taped, fixed))
+    if reset[0].seconds:
+        stages.append(_Gates(runner, reset, taped, fixed))
+    return stages
+
+
+def _through(stages: list[Stage], state: Array) -> Array:
+    for stage in stages:
+        state = stage(state)
+    return state
+
+
+def _grid_for(job: Job, blocks: Blocks, rho: Array) -> Grid:
+    """Two sectors if nothing displaces, and the state has no coherence between even and odd levels."""
+    gates = {piece.op.gate for parts, _ in blocks for part in parts for piece in part.pieces + part.readout}
+    displaces = any(OSCILLATOR_GATES[gate].plain == "cv_d" for gate in gates & OSCILLATOR_GATES.keys())
+    if job.modes > 1 or job.cutoff % 2 or displaces or abs(rho[::2, 1::2]).max() > 1e-15:
+        return Grid(job.cutoff, job.modes)
+    return Grid(job.cutoff, 1, sectors=2)
+
+
+def _in_order(runner: Runner, blocks: Blocks) -> Iterator[tuple[Stretch, list[Stage], list[Stage]]]:
+    """Each stretch of the run, with its stages and those of its readout. A block's passes share them."""
     for parts, repeat in blocks:
+        repeated = repeat > 1 and len(parts) <= _TAPED_ROUNDS
+        staged = [
+            (
+                part,
+                _stages(runner, part.pieces, repeated) if part.ends_round else [],
+                _stages(runner, (*part.readout, INSTANT_RESET), repeated) if part.readout else [],
+            )
+            for part in parts
+        ]
         for _ in range(repeat):
-            for stretch in parts:
-                rho = runner.run(rho, stretch)
-                if stretch.ends_round:
-                    state = runner.in_register(rho, stretch.readout) if stretch.readout else rho
-                    if observe(state):
-                        return Evolution(state, runner.top_population)
-    return Evolution(rho, runner.top_population)
+            yield from staged
+
+
+def _rounds(runner: Runner, blocks: Blocks, state: Array) -> Iterator[tuple[Array, Array | None]]:
+    """The state after each round, and the same outside its frame. After operations that end no round, that is None."""
+    for part, stages, readout in _in_order(runner, blocks):
+        state = _through(stages, state) if part.ends_round and not runner.carrying else runner.carry(state, part.pieces)
+        if part.ends_round:
+            state = runner.normalised(state)
+            yield state, _through(readout, state)
+    if runner.carrying:
+        yield runner.normalised(runner.carry(state, [INSTANT_RESET])), None
+
+
+def evolve_noisy(job: Job, blocks: Blocks, rho: Array, observe: Observer) -> Evolution:
+    """Run the job from the oscillators' state `rho`."""
+    grid = _grid_for(job, blocks, rho)
+    runner, state = Runner(grid, Ledger(blocks, job.tolerance), Cache()), grid.stored(rho)
+    runner.top_population = float(top_levels(job.cutoff, job.modes) @ rho.diagonal().real)
+    rounds, done = _rounds(runner, blocks, state), 0
+    while True:
+        # Rounds are measured in batches. They start small, since the observer may end the run in the middle of one.
+        size = max(1, min(_BATCH_BYTES // state.nbytes, 4 + done // 4))
+        batch = [(*states, runner.top_population) for states in itertools.islice(rounds, size)]
+        if not batch:
+            return Evolution(grid.matrix(state), runner.top_population)
+        state, done = batch[-1][0], done + len(batch)
+        shown = [outside for _, outside, _ in batch if outside is not None]
+        last = observe.several(grid.snapshots(np.array(shown))) if shown else None
+        if last is not None:
+            return Evolution(grid.matrix(shown[last]), batch[last][2])
+
+
+def fixed_channel(job: Job, blocks: Blocks, rho: Array) -> Callable[[Array], Array]:
+    """The schedule as a linear map, with every round's steps chosen once, as `rho` passes through it."""
+    grid = Grid(job.cutoff, job.modes)
+    # A rare error may be all that is being measured, and one more band is cheap.
+    runner = Runner(grid, Ledger(blocks, job.tolerance, jumps_share=1e-3), Cache())
+    known: dict[tuple[Piece, ...], list[Stage]] = {}
+    stages: list[Stage] = []
+    pieces: tuple[Piece, ...] = ()
+    parts = [part for block, repeat in blocks for part in block * repeat]
+    for part in [*parts, Stretch((INSTANT_RESET,), True, ())]:
+        pieces += part.pieces
+        if part.ends_round and pieces != (INSTANT_RESET,):
+            if pieces not in known:
+                known[pieces] = _stages(runner, pieces, repeated=True, fixed=True)
+            stages += known[pieces]
+        if part.ends_round:
+            pieces = ()
+    _through(stages, grid.stored(rho))
+    return lambda matrix: unpacked(_through(stages, packed(matrix)[None])[0])

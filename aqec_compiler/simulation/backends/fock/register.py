@@ -1,243 +1,276 @@
-"""The joint state of ancilla and oscillators, under gates and noise.
+"""Turns operations and their noise into as few passes over the joint state as it can.
 
-Three things make it quick.
+`Joint` does the arithmetic. This module decides what arithmetic is needed, by putting off whatever commutes with the
+next operation. The true state is the stored one with three things still owed to it, in this order:
 
-- ρ is Hermitian, so the real matrix M = Re ρ + Im ρ holds all of it, and Mᵀ = Re ρ − Im ρ. Any real map acts on
-  M as it does on ρ, in a third of the arithmetic.
-- Every gate is real in a rotated frame. The frame's angle is carried along as a number, and the noise and the
-  unconditional rotations commute with it.
-- Maps of the ancilla alone, and the oscillators' idle time, are collected and applied only when a gate needs them.
+1. `_drift`: the oscillators' idle time and conditional rotations. It is applied before the next gate that moves
+   photons, or, if it turns, before a map that mixes the ancilla's populations.
+2. `_ancilla`: a 4 × 4 map on (ρ00, ρ01, ρ10, ρ11), the product of qubit gates and of the ancilla's noise. Its
+   diagonal commutes with conditional gates, so phases and decay factors stay here until a real rotation comes.
+3. `_frame`: an angle for each mode. Every gate is real in some rotated frame, so the stored state is turned to the
+   frame of the next gate, and the difference is kept here. All noise commutes with it, and `cv_r` only adds to it.
+
+Blocks that cannot matter are not computed: the ancilla's coherence after the round's last mixing gate, and the
+whole ancilla after its last conditional gate.
+
+To add a kind of noise, put its closed form in `idle.py` or in `ancilla_idle`, and its slicing error in
+`slicing_error.py`; and check that it commutes as the list above assumes.
 """
 
 from __future__ import annotations
 
 import cmath
+import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from aqec_compiler.physics.channels import ancilla_gate, ancilla_idle
-from aqec_compiler.physics.fock_space import Array, occupations, top_levels
-from aqec_compiler.physics.gate_matrices import Chains, joined, real_gate
+from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.simulation.backends.fock.cache import Cache
+from aqec_compiler.simulation.backends.fock.columns import real_form
+from aqec_compiler.simulation.backends.fock.drift import Drift, Fall, Leg
+from aqec_compiler.simulation.backends.fock.grid import Grid
 from aqec_compiler.simulation.backends.fock.idle import idle_bands
-from aqec_compiler.simulation.backends.slicing import ErrorBudget, Piece, half_node_weights, node_weights
+from aqec_compiler.simulation.backends.fock.joint import Joint, Live
+from aqec_compiler.simulation.backends.fock.ledger import Account, needs_slices
+from aqec_compiler.simulation.backends.slicing import Piece, half_node_weights, node_weights
+from aqec_compiler.simulation.backends.slicing_error import trapezoid_dephasing
 from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES
 from aqec_passes.noise import Noise
 from aqec_passes.operations import Operation
-from aqec_passes.polynomial import Monomial
 
-_NO_MAP = np.eye(4)
+_IDLE_PATTERN = np.eye(4, dtype=bool)
+_IDLE_PATTERN[0, 3] = True
+_LONGEST_DRIFT = 16
+
+
+def _only_idles(superoperator: Array) -> bool:
+    """Whether a map of the ancilla only scales the blocks and lets |1⟩ fall."""
+    return abs(superoperator[~_IDLE_PATTERN]).max() < 1e-15 and abs(superoperator[0, 0] - 1) < 1e-15
+
+
+def _reads_coherence(piece: Piece) -> bool:
+    if piece.op.gate not in QUBIT_GATES:
+        return False
+    return bool(abs(ancilla_gate(piece.op, piece.noise, piece.seconds)[::3, 1:3]).max() > 1e-15)
 
 
 class Register:
-    """M has shape (2, 2, D, D), indexed by the ancilla's row and column first; or (1, 1, D, D) while it is |0⟩."""
+    """`load` a state, `run` operations, and take the result from `finish`."""
 
-    def __init__(self, rho: Array, cutoff: int, modes: int, budget: ErrorBudget, cache: Cache):
-        self.cutoff, self.modes, self.size = cutoff, modes, len(rho)
-        self.top_population = 0.0
-        self._budget, self._cache = budget, cache
-        self._levels, self._top = cache.get("levels", lambda: (occupations(cutoff, modes), top_levels(cutoff, modes)))
-        # Reused from round to round, because fresh pages of this size cost more than the arithmetic on them.
-        self._buffers = cache.get("buffers", lambda: [np.empty((2, 2, self.size, self.size)) for _ in range(3)])
-        self._branches = 1
-        np.add(rho.real, rho.imag, out=self._view(0)[0, 0])
-        self._angles = [0.0] * modes
-        self._ancilla_map = _NO_MAP
-        self._idle_noise, self._idle_seconds = Noise(), 0.0
+    def __init__(self, grid: Grid, cache: Cache):
+        self.grid, self._cache = grid, cache
+        self.joint = Joint(grid, cache)
+        self._drift = Drift()
+        self._ancilla: Array = np.eye(4)
+        self._frame = [0.0] * grid.modes
+        self._wanted = Live.ALL
+        self._populations: Array | None = None
+        self._account: Account
 
-    @property
-    def ancilla_in_use(self) -> bool:
-        return self._branches == 2 or self._ancilla_map is not _NO_MAP
+    def load(self, state: Array) -> Array:
+        """Start from the oscillators' stored state, with the ancilla in |0⟩. Returns the buffer that took it."""
+        np.copyto(self.joint.ground, state)
+        return self.joint.ground
 
-    def _view(self, index: int) -> Array:
-        """Buffer 0 holds the state, buffer 1 the next one, and buffer 2 is scratch."""
-        return self._buffers[index][: self._branches, : self._branches]
+    def run(self, pieces: Sequence[Piece], account: Account) -> None:
+        """Apply operations with their noise, of which only the last may be a reset."""
+        self._account, self._populations = account, None
+        self._look()
+        last_mixing = last_conditional = len(pieces)
+        if pieces and pieces[-1].op.gate == "reset":
+            last_conditional = max((i for i, piece in enumerate(pieces) if _conditional(piece.op)), default=-1)
+            before = pieces[: max(0, last_conditional)]
+            last_mixing = max((i for i, piece in enumerate(before) if _reads_coherence(piece)), default=-1)
+        for index, piece in enumerate(pieces):
+            self._wanted = Live.ALL if index <= last_mixing else Live.POPULATIONS
+            if index > last_conditional and piece.op.gate in OSCILLATOR_GATES:
+                self._trace_out()
+            self._apply(piece)
 
-    def _flat(self, index: int) -> Array:
-        return self._buffers[index].reshape(4, -1)[: self._branches**2]
+    def finish(self) -> Array:
+        """Trace the ancilla out and pay all that is owed. Returns the buffer that holds the oscillators' state."""
+        self._trace_out()
+        self._settle_drift()
+        for mode, angle in enumerate(self._frame):
+            if abs(math.remainder(angle, 2 * math.pi)) > 1e-14:
+                self.joint.rotate(mode, angle)
+        self._frame = [0.0] * self.grid.modes
+        self._look()
+        return self.joint.ground
 
-    def _swap(self) -> None:
-        self._buffers[:2] = self._buffers[1::-1]
-
-    def _populations(self, modes: tuple[int, ...]) -> Array:
-        """The photon distribution, averaged over `modes`. Also notes the population near the cutoff."""
-        diagonals = self._buffers[0].reshape(4, -1)[:, :: self.size + 1]
-        joint = diagonals[0] + diagonals[3] if self._branches == 2 else diagonals[0]
-        self.top_population = max(self.top_population, float(joint @ self._top))
-        if self.modes == 1:
-            return joint
-        return sum(np.bincount(self._levels[mode], joint) for mode in modes) / len(modes)  # type: ignore[return-value]
-
-    def _wait(self, noise: Noise, seconds: float) -> None:
-        if seconds and noise is not self._idle_noise:
-            self._settle_oscillators()
-            self._idle_noise = noise
-        self._idle_seconds += seconds
-
-    def _settle_oscillators(self) -> None:
-        noise, seconds, self._idle_seconds = self._idle_noise, self._idle_seconds, 0.0
-        if not seconds:
-            return
-        key = "idle", id(noise), seconds
-        for bands in self._cache.get(key, lambda: idle_bands(noise, seconds, self.modes, self.cutoff)):
-            count = bands.needed(self._populations((bands.mode,)), self._budget.negligible)
-            bands.apply(self._flat(0), count, self._flat(1), self._flat(2))
-            self._swap()
-
-    def _map_ancilla(self, superoperator: Array) -> None:
-        self._ancilla_map = superoperator if self._ancilla_map is _NO_MAP else superoperator @ self._ancilla_map
-
-    def _settle_ancilla(self) -> None:
-        matrix, self._ancilla_map = self._ancilla_map[:, : self._branches**2], _NO_MAP
-        out = self._buffers[1].reshape(4, -1)
-        np.dot(np.ascontiguousarray(matrix.real), self._flat(0), out=out)
-        if matrix.dtype.kind == "c" and abs(matrix.imag).max() > 1e-15:
-            np.copyto(self._view(2), self._view(0).transpose(1, 0, 3, 2))
-            out += np.dot(np.ascontiguousarray(matrix.imag), self._flat(2), out=self._buffers[0].reshape(4, -1))
-        self._branches = 2
-        self._swap()
-
-    def _rotate(self, mode: int, angle: float, conditional: float = 0.0) -> None:
-        """Apply exp(−i (angle + conditional·Z) a†a) to the stored state."""
-
-        def build() -> tuple[Array, Array]:
-            turns = angle + conditional * np.array([1, -1] if conditional else [0])
-            phases = np.exp(-1j * turns[:, None] * self._levels[mode])
-            table = phases[:, None, :, None] * phases.conj()[None, :, None, :]
-            return np.ascontiguousarray(table.real), np.ascontiguousarray(table.imag)
-
-        cos, sin = self._cache.get(("rotation", mode, round(angle, 14), conditional), build)
-        state, turned = self._view(0), self._view(2)
-        np.copyto(turned, state.transpose(1, 0, 3, 2))
-        turned *= sin
-        state *= cos
-        state += turned
-
-    def _real_size(self, op: Operation, term: Monomial) -> float:
-        """Turn the frame until the gate is exp(size (T − T†)), and return that size."""
-        charges = [j - k for _, j, k in term]
-        frame = sum(charge * self._angles[mode] for charge, mode in zip(charges, op.modes, strict=True))
-        size, angle = cmath.polar(-1j * op.coefficient * cmath.exp(1j * frame))
-        excess = math.remainder(angle, math.pi)
-        if abs(excess) > 1e-14:
-            self._rotate(op.modes[0], excess / charges[0])
-            self._angles[op.modes[0]] -= excess / charges[0]
-        return size if abs(angle - excess) < 1 else -size
-
-    def _branch_chains(self, term: Monomial, size: float, conditional: bool) -> tuple[Chains, Array | None]:
-        """Each chain's matrix for both ancilla branches; and for one mode, the transposes as one dense matrix."""
-        chains = real_gate(term, size, self.cutoff)
-        stacked = [(sites, np.array([m, m.T] if conditional else [m])) for sites, m in chains]
-        dense = joined(chains, self.cutoff) if len(term) == 1 else None
-        return stacked, None if dense is None else np.array([dense.T, dense] if conditional else [dense.T])
-
-    def _apply_real(self, op: Operation, term: Monomial, size: float) -> None:
-        """M ↦ O M Oᵀ, on the axes of the gate's own modes."""
-        key = "gate", term, size, op.conditional
-        chains, transposes = self._cache.get(key, lambda: self._branch_chains(term, size, op.conditional))
-        q, n = self._branches, self.cutoff
-        if transposes is None:
-            self._apply_two_mode(op, chains)
-            return
-        before, after = n ** op.modes[0], n ** (self.modes - op.modes[0] - 1)
-        rows = q, q, before, n, after * self.size
-        state, out = self._view(0).reshape(rows), self._view(1).reshape(rows)
-        for sites, matrix in chains:
-            np.matmul(matrix[:, None, None], state[:, :, :, sites], out=out[:, :, :, sites])
-        if after == 1:
-            np.matmul(out.reshape(q, q, -1, n), transposes[None], out=state.reshape(q, q, -1, n))
-            return
-        columns = q, q, self.size * before, n, after
-        state, out = state.reshape(columns), out.reshape(columns)
-        for sites, matrix in chains:
-            np.matmul(matrix[None, :, None], out[:, :, :, sites], out=state[:, :, :, sites])
-
-    def _apply_two_mode(self, op: Operation, chains: Chains) -> None:
-        q, n = self._branches, self.cutoff
-        shape = (q, q) + (n,) * (2 * self.modes)
-        for offset, spread in ((2, (slice(None), None)), (2 + self.modes, (None, slice(None)))):
-            moved = np.moveaxis(self._view(0).reshape(shape), [offset + mode for mode in op.modes], [2, 3])
-            np.copyto(self._view(2).reshape(shape), moved)
-            state, out = self._view(2).reshape(q, q, n * n, -1), self._view(1).reshape(q, q, n * n, -1)
-            for sites, matrix in chains:
-                np.matmul(matrix[spread], state[:, :, sites], out=out[:, :, sites])
-            np.copyto(moved, out.reshape(shape))
-
-    def _gate(self, piece: Piece) -> None:
+    def _apply(self, piece: Piece) -> None:
         op, seconds, noise, _ = piece
-        kind = OSCILLATOR_GATES[op.gate]
-        slices = self._budget.slices(piece, self._populations(op.modes))
-        waits, decays = node_weights(slices), half_node_weights(slices)
-        size = (self._real_size(op, kind.term) if kind.winding else op.coefficient.real) / slices
-        decaying = op.conditional and seconds and noise.decay_rate
-        if seconds and not decaying:  # the ancilla's noise commutes with this gate
+        if op.gate in QUBIT_GATES:
+            superoperator = ancilla_gate(op, noise, seconds)
+            if self._drift.turning and not _only_idles(superoperator):
+                self._settle_drift()
+            self._ancilla = superoperator @ self._ancilla
+            self._wait(noise, seconds)
+        elif op.gate == "reset":
+            self._trace_out()
+            self._wait(noise, seconds)
+        elif op.gate in ("delay", "cv_r"):
             self._idle_ancilla(noise, seconds)
-        for k in range(slices):
-            self._wait(noise, waits[k] * seconds)
-            self._settle_oscillators()
-            if decaying:
-                self._idle_ancilla(noise, decays[2 * k] * seconds)
-            if op.conditional and (self._branches == 1 or self._ancilla_map is not _NO_MAP):
-                self._settle_ancilla()
-            if decaying:
-                # An ancilla that decays halfway through a slice undoes the first half in the second.
-                halfway = self._ancilla_idle(noise, decays[2 * k + 1] * seconds)
-                fallen = halfway[0, 3] * self._view(0)[1, 1]
-            if kind.winding:
-                self._apply_real(op, kind.term, size)
-            else:
-                self._rotate(op.modes[0], 0.0, size)
-            if decaying:
-                self._view(0)[0, 0] += fallen
-                self._map_ancilla(halfway * _NO_MAP)
-        self._wait(noise, waits[-1] * seconds)
-        if decaying:
-            self._idle_ancilla(noise, decays[-1] * seconds)
+            self._wait(noise, seconds)
+            if op.gate == "cv_r":
+                self._frame[op.modes[0]] += op.params[0]
+        elif op.gate == "cv_cr" and not needs_slices(piece):
+            self._turn(piece)
+        else:
+            self._sliced_gate(piece)
 
-    def _ancilla_idle(self, noise: Noise, seconds: float) -> Array:
-        return self._cache.get(("ancilla", id(noise), seconds), lambda: ancilla_idle(noise, seconds))
+    # The ancilla
 
     def _idle_ancilla(self, noise: Noise, seconds: float) -> None:
-        if seconds and noise.decoherence_rate and self.ancilla_in_use:
-            self._map_ancilla(self._ancilla_idle(noise, seconds))
+        if seconds and noise.decoherence_rate:
+            self._ancilla = ancilla_idle(noise, seconds) @ self._ancilla
 
-    def _traced(self) -> Array:
-        """M without the ancilla. A collected map matters only if it still owes a decay that was moved to |0⟩."""
-        state = self._view(0)
-        if self._branches == 1:
-            return state[0, 0]
-        return state[0, 0] + (self._ancilla_map[0, 3] + self._ancilla_map[3, 3]).real * state[1, 1]
+    def _excited_weight(self) -> float:
+        """The factor on the stored ⟨1|M|1⟩ in the oscillators' state."""
+        return float((self._ancilla[0, 3] + self._ancilla[3, 3]).real) + sum(fall.share for fall in self._drift.falls)
 
-    def apply(self, piece: Piece) -> None:
-        """Run one operation, with its noise."""
+    def _take_fall(self) -> float:
+        """Remove from the owed map the share of ⟨1|M|1⟩ that has fallen, which does not commute with a gate."""
+        share, self._ancilla[0, 3] = float(self._ancilla[0, 3].real), 0
+        return share
+
+    def _settle_mixing(self) -> None:
+        """Leave only idling owed to the ancilla, and both its populations live."""
+        if self.joint.live is Live.GROUND or not _only_idles(self._ancilla):
+            self.joint.map_ancilla(self._ancilla, self._wanted)
+            self._ancilla = np.eye(4)
+        elif self._wanted is Live.POPULATIONS:
+            self.joint.live = Live.POPULATIONS
+
+    def _trace_out(self) -> None:
+        if self.joint.live is not Live.GROUND:
+            if self._drift.turning:
+                self.joint.live = Live.POPULATIONS
+                self._settle_drift()
+            self.joint.add_to_ground(self.joint.set_aside(self._excited_weight()))
+        self.joint.live, self._ancilla = Live.GROUND, np.eye(4)
+
+    # The drift
+
+    def _look(self) -> Array:
+        """The populations of the basis states, which the account also watches for the cutoff."""
+        if self._populations is None:
+            self._populations = self.joint.populations(self._excited_weight())
+            self._account.watch(self._populations)
+        return self._populations
+
+    def _wait(self, noise: Noise, seconds: float, share: float = 1.0, angle: float = 0.0) -> None:
+        """Let the oscillators drift, for a `share` of one operation."""
+        drift = self._drift
+        if seconds and drift.turning and noise.mode(drift.mode).thermal:
+            self._settle_drift()
+        if seconds and noise != drift.noise:
+            if self._drift.seconds:
+                self._settle_drift()
+            self._drift = dataclasses.replace(self._drift, noise=noise)
+        if seconds or angle:
+            self._drift = self._drift.extended(Leg(seconds, angle), share if seconds else 0.0)
+
+    def _turn(self, piece: Piece) -> None:
+        """A conditional rotation, which only joins the drift."""
         op, seconds, noise, _ = piece
-        if op.gate in OSCILLATOR_GATES and op.gate != "cv_r":
-            self._gate(piece)
-            return
-        self._wait(noise, seconds)
-        if op.gate in QUBIT_GATES:
-            self._map_ancilla(ancilla_gate(op, noise, seconds))
-        elif op.gate == "reset":
-            self._view(0)[0, 0] = self._traced()
-            self._branches, self._ancilla_map = 1, _NO_MAP
-        else:
-            self._idle_ancilla(noise, seconds)
-            if op.gate == "cv_r":
-                self._angles[op.modes[0]] += op.params[0]
+        (mode,), drift = op.modes, self._drift
+        other_mode = drift.turning and drift.mode != mode
+        other_noise = drift.seconds and (drift.noise.mode(mode).thermal or (seconds and noise != drift.noise))
+        if other_mode or other_noise or len(drift.legs) > _LONGEST_DRIFT:
+            self._settle_drift()
+        self._settle_mixing()
+        start, angle = self._drift.angle, op.coefficient.real
+        drift = dataclasses.replace(self._drift, mode=mode).with_fall(Fall(self._take_fall(), start))
+        self._idle_ancilla(noise, seconds)
+        self._drift = drift.with_fall(Fall(self._take_fall(), start, angle, seconds * noise.decay_rate))
+        self._wait(noise, seconds, angle=angle)
 
-    def oscillators(self) -> Array:
-        """Their density matrix, with the ancilla traced out."""
-        self._settle_oscillators()
-        self._populations((0,))
-        packed = self._traced()
-        trace = packed.trace()
-        # Heating can carry population past the cutoff, where it is lost.
-        self.top_population = max(self.top_population, 1 - trace)
-        rho = np.empty(packed.shape, complex)
-        np.add(packed, packed.T, out=rho.real)
-        np.subtract(packed, packed.T, out=rho.imag)
-        phases = np.exp(-1j * (np.array(self._angles) @ self._levels)) / math.sqrt(2 * max(trace, 1e-300))
-        rho *= phases[:, None]
-        rho *= phases.conj()
-        return rho
+    def _settle_drift(self, turned_mode: int = 0, turn: float = 0.0) -> None:
+        """Apply the drift, and with it a rotation of one mode."""
+        drift, early, coherence = self._drift, 0.0, 1.0
+        if drift.turning:
+            self._drift = drift = drift.with_fall(Fall(self._take_fall(), drift.angle))
+        if drift.falls:
+            self.joint.fall(drift.falls, drift.mode)
+        self._drift = Drift(drift.noise)
+        if drift.turning and self.joint.live is Live.ALL:
+            # A rotation before the jumps gives each of them a phase, so this much of it is moved there.
+            coherence, phase = cmath.polar(drift.jump_factor())
+            early = -phase / 2
+        if early:
+            self.joint.rotate(drift.mode, 0.0, early, live=Live.COHERENCES)
+        if drift.seconds:
+            self._jump(drift, coherence)
+        if drift.turning:
+            shared = turn if turned_mode == drift.mode else 0.0
+            self.joint.rotate(drift.mode, shared, drift.angle, early)
+            turn -= shared
+        if turn:
+            self.joint.rotate(turned_mode, turn)
+
+    def _jump(self, drift: Drift, coherence: float) -> None:
+        grid, noise, seconds = self.grid, drift.noise, drift.seconds
+        key = "idle", noise, seconds
+        for bands in self._cache.get(key, lambda: idle_bands(noise, seconds, grid.modes, grid.cutoff, grid.sectors)):
+            count = self._account.bands(bands, self._look(), drift.operations)
+            self.joint.jump(bands, count, coherence if bands.mode == drift.mode else 1.0)
+            self._populations = None
+
+    # Gates that are cut into slices
+
+    def _real_size(self, op: Operation) -> tuple[float, float]:
+        """(size, turn): once the stored state is turned, the gate acts on it as exp(size (T − T†))."""
+        charges = [raised - lowered for _, raised, lowered in OSCILLATOR_GATES[op.gate].term]
+        size, angle = real_form(op)
+        phase = charges[0] * angle + sum(q * self._frame[mode] for q, mode in zip(charges, op.modes, strict=True))
+        excess = math.remainder(phase, math.pi)  # a whole half turn only changes the sign
+        signed = size if math.cos(phase - excess) > 0 else -size
+        return signed, excess / charges[0] if abs(excess) > 1e-14 else 0.0
+
+    def _sliced_gate(self, piece: Piece) -> None:
+        """Slices of the gate, with noise between them for the times that a quadrature rule gives.
+
+        The ancilla's decay also gets a node in the middle of each slice. That is nearly free: an ancilla that
+        falls there undoes the first half of the slice in the second, so that part of the state skips the slice.
+        """
+        op, seconds, noise, _ = piece
+        kind, mode = OSCILLATOR_GATES[op.gate], op.modes[0]
+        slices = self._account.slices(piece, self._look())
+        size, turn = self._real_size(op) if kind.winding else (op.coefficient.real, 0.0)
+        self._frame[mode] -= turn
+        waits, decays = node_weights(slices), half_node_weights(slices)
+        if not op.conditional:  # the ancilla's noise commutes with this gate
+            self._idle_ancilla(noise, seconds)
+        for k in range(slices):
+            self._wait(noise, waits[k] * seconds, waits[k])
+            self._settle_drift(mode, turn if k == 0 else 0.0)
+            skipping = None
+            if op.conditional:
+                self._idle_ancilla(noise, decays[2 * k] * seconds)
+                self._settle_mixing()
+                if share := self._take_fall():
+                    self.joint.add_to_ground(self.joint.set_aside(share))
+                self._idle_ancilla(noise, decays[2 * k + 1] * seconds)
+                if share := self._take_fall():
+                    skipping = self.joint.set_aside(share)
+            if kind.winding:
+                self.joint.real_gate(kind.term, op.modes, size / slices, op.conditional)
+            else:
+                self.joint.rotate(mode, 0.0, size / slices)
+            if skipping is not None:
+                self.joint.add_to_ground(skipping)
+            self._populations = None
+            self._look()
+        self._wait(noise, waits[-1] * seconds, waits[-1])
+        if op.conditional:
+            self._idle_ancilla(noise, decays[-1] * seconds)
+        if slices == 1:
+            self._ancilla[1:3] *= math.exp(trapezoid_dephasing(piece))
+
+
+def _conditional(op: Operation) -> bool:
+    return op.gate in OSCILLATOR_GATES and op.conditional

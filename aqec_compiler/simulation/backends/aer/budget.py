@@ -1,0 +1,51 @@
+"""How the Aer backend spends its tolerance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.simulation.backends.slicing import Piece, Stretch
+from aqec_compiler.simulation.backends.slicing_error import fewest_slices
+from aqec_passes.gates import OSCILLATOR_GATES
+from aqec_passes.noise import Noise
+from aqec_passes.operations import Operation
+
+
+class ErrorBudget:
+    """Shares a tolerance among a program's noisy gates. What one gate does not use passes to the next."""
+
+    def __init__(self, blocks: list[tuple[list[Stretch], int]], tolerance: float):
+        timed = [
+            (piece, repeat) for parts, repeat in blocks for part in parts for piece in part.pieces if piece.seconds
+        ]
+        self._share = tolerance / max(1, sum(repeat for piece, repeat in timed if piece.op.gate in OSCILLATOR_GATES))
+        self._saved = 0.0
+        self._per_second = tolerance / 2 / (sum(piece.seconds * repeat for piece, repeat in timed) or 1)
+
+    def allowance(self, seconds: float) -> float:
+        """The error that the gates which stand for the idle channel may make over this much time."""
+        return self._per_second * seconds
+
+    def can_postpone(self, op: Operation, noise: Noise, seconds: float, populations: Array) -> bool:
+        """Whether this much oscillator noise may wait until after a rotation, which only turns the jumps' phase."""
+        if OSCILLATOR_GATES[op.gate].winding:
+            return False
+        if not op.conditional:
+            return True
+        loss, thermal, _ = noise.mode(op.modes[0])
+        photons = float(populations @ np.arange(len(populations)))
+        error = seconds * loss * (photons + thermal * (2 * photons + 1)) * abs(op.coefficient)
+        if error > self._saved:
+            return False
+        self._saved -= error
+        return True
+
+    def slices(self, piece: Piece, populations: Array) -> int:
+        """The fewest slices for an oscillator gate on a state with these photon-number populations."""
+        if not piece.seconds:
+            return 1
+        self._saved += self._share
+        count, by_level = fewest_slices(piece, populations, self._saved, refined=False)
+        self._saved -= by_level @ abs(populations)
+        return count
