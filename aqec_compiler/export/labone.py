@@ -17,8 +17,6 @@ from aqec_passes.errors import AqecError, AqecWarning
 
 # The latency is that of feedback inside one SHFQC.
 LABONE_Q = Controller("LabOne Q", sample_ns=0.5, grid_ns=8, shortest_ns=16, least_latency_ns=336)
-HANDLE = "aqec_reset"
-"""Under which the outcomes of the resets are acquired."""
 
 _NEGLIGIBLE_FRAME_ERROR = 1e-4
 _LARGEST_FRAME_ERROR = 1e-2
@@ -93,10 +91,10 @@ class _Sections:
         with experiment.section(uid=f"{step.name}_readout", length=_seconds(played.reset_ns - played.flip_ns)):
             self.reserve_all()
             self._advance(step.increments[0])
-            self.readout(experiment, HANDLE)
+            self.readout(experiment, step.name)
         if played.flip is None:
             return
-        with experiment.match(handle=HANDLE, uid=f"{step.name}_feedback", play_after=f"{step.name}_readout"):
+        with experiment.match(handle=step.name, uid=f"{step.name}_feedback", play_after=f"{step.name}_readout"):
             with experiment.case(0, uid=f"{step.name}_ground"):
                 experiment.delay(self.ancilla, _seconds(played.flip_ns))
                 experiment.delay(self.mode0, _seconds(played.flip_ns))
@@ -128,6 +126,17 @@ class _Sections:
         with self.experiment.sweep(uid=uid, parameter=cycle):
             for step in loop.steps:
                 self.step(step)
+
+    def check_sample_rate(self) -> None:
+        """An HDAWG at 2.4 GS/s would play the samples too fast without a word.
+
+        Three waits of 8 ns fit into 24 ns only at 2 GS/s, so otherwise the compiler stops and names this section.
+        """
+        with self.experiment.section(uid="aqec_needs_2_GS_per_s", length=_seconds(24)):
+            self.reserve_all()
+            for index in range(3):
+                with self.experiment.section(uid=f"aqec_tick{index}", length=_seconds(8)):
+                    self.experiment.delay(self.mode0, _seconds(8))
 
     def own(self, uid: str, hook: Hook | None) -> None:
         if hook is not None:
@@ -167,6 +176,7 @@ def to_laboneq(
         for index, loop in enumerate(played.loops):
             sections.loop(f"block{index}", loop)
         sections.own("after", after)
+        sections.check_sample_rate()
     return experiment
 
 

@@ -253,12 +253,12 @@ def test_openpulse_takes_frequencies_and_refuses_names_that_it_cannot_use():
 
 
 def test_loops_stay_loops():
-    many = samples_of(SampleBlock(MIXED.blocks[3].segments, 300))
-    few = samples_of(SampleBlock(MIXED.blocks[3].segments, 3))
+    many = samples_of(SampleBlock(MIXED.blocks[3].segments, 300), MIXED.blocks[3])
+    few = samples_of(SampleBlock(MIXED.blocks[3].segments, 3), MIXED.blocks[3])
     assert len(to_openpulse(many, wiring())) == len(to_openpulse(few, wiring())) + 2
     assert len(QuaProgram(many, wiring()).script()) == len(QuaProgram(few, wiring()).script()) + 2
     compiled, _ = readback.compile_laboneq(to_laboneq(many, wiring()))
-    assert all("repeat (" in source["text"] and len(source["text"]) < 3000 for source in compiled.src)
+    assert all("repeat (" in source["text"] and source["text"].count("\n") < 100 for source in compiled.src)
 
 
 def test_laboneqs_readback_has_the_sign_of_a_drive():
@@ -284,6 +284,25 @@ def test_laboneq_stops_where_it_could_only_play_something_else():
         readback.compile_laboneq(to_laboneq(MIXED, wiring(), readout=slow))
     with pytest.raises(LabOneQException, match="software modulated"):
         readback.compile_laboneq(to_laboneq(MIXED, wiring()), "SOFTWARE")
+
+
+def test_laboneq_stops_on_an_instrument_with_another_sample_rate():
+    experiment = to_laboneq(samples_of(SampleBlock((segment(1, 40),))), wiring())
+
+    from laboneq.core.exceptions import LabOneQException
+    from laboneq.core.utilities.laboneq_compile import laboneq_compile
+    from laboneq.dsl.device import DeviceSetup, create_connection
+    from laboneq.dsl.device.instruments import HDAWG
+
+    setup = DeviceSetup("offline")
+    setup.add_dataserver(host="unused.invalid", port="8004")
+    setup.add_instruments(HDAWG(uid="hdawg", address="dev8000", device_options="HDAWG8"))
+    for index, name in enumerate(experiment.signals):
+        ports = [f"SIGOUTS/{2 * index}", f"SIGOUTS/{2 * index + 1}"]
+        setup.add_connections("hdawg", create_connection(to_signal=f"lab/{name}", ports=ports))
+    experiment.set_signal_map(dict(setup.logical_signal_groups["lab"].logical_signals))
+    with pytest.raises(LabOneQException, match="needs_2_GS_per_s"):
+        laboneq_compile(setup, experiment)
 
 
 def test_laboneq_says_what_its_one_feedback_costs_where_resets_differ():
