@@ -15,6 +15,7 @@ import numpy as np
 
 from aqec_compiler.export.wiring import Drive, Readout, Wiring
 from aqec_compiler.ir.samples import PulsesData, SampleBlock, SampleSegment
+from aqec_compiler.physics.ancilla import code_photons
 from aqec_passes.errors import AqecError
 from aqec_passes.waveforms.plain import rotation
 
@@ -55,14 +56,17 @@ class Samples:
     def of(pulses: PulsesData) -> Samples:
         device, nullifiers = pulses.device, pulses.program.nullifiers
         hamiltonian, limits = device.hardware()
-        flip = None
+        chi, flip = hamiltonian.chi * 1e-9, None
         if device.reset_rate is None:
-            flip = rotation(replace(limits, sample_ns=pulses.sample_ns), math.pi)
+            # Like every other qubit pulse, it is tuned to the code's mean photon number.
+            photons = code_photons(nullifiers)
+            detuning = chi * photons.mean if photons else 0.0
+            flip = rotation(replace(limits, sample_ns=pulses.sample_ns), math.pi, detuning=detuning)
         return Samples(
             blocks=pulses.blocks,
             sample_ns=pulses.sample_ns,
             reset_ns=pulses.reset_ns,
-            chi=hamiltonian.chi * 1e-9,
+            chi=chi,
             flip=flip,
             heading=(*(nullifiers.lines() if nullifiers else ()), f"device {device.name}; {pulses.rounds} rounds"),
         )

@@ -30,6 +30,12 @@ def played_by_laboneq(pulses, outcomes):
     return readback.from_laboneq(pulses.to_laboneq(WIRING, after=readback.probe), outcomes, pulses.duration_ns)
 
 
+def annihilator(levels):
+    """The matrix of x + 0.6i p − 0.9 − 0.5i."""
+    a = np.diag(np.sqrt(np.arange(1, levels)), 1)
+    return (a + a.T + 0.6 * (a - a.T)) / np.sqrt(2) - (0.9 + 0.5j) * np.eye(levels)
+
+
 def unrotated(pulses, outcomes):
     """Both drives from start to end, less the π pulses, by the pulse file's rules."""
     ancilla, mode0, angle, outcomes = [], [], 0.0, itertools.cycle(outcomes)
@@ -57,15 +63,14 @@ def test_each_file_of_the_command_line_holds_the_samples(name, aqec):
     else:
         from laboneq.serializers import load
 
-        experiment = load(name)
-        with_probe = pulses.to_laboneq(WIRING, after=readback.probe)
-        experiment.get_rt_acquire_loop().add(with_probe.get_rt_acquire_loop().children[-1])
+        experiment, with_probe = load(name), pulses.to_laboneq(WIRING, after=readback.probe)
+        experiment.get_rt_acquire_loop().children.insert(-1, with_probe.get_rt_acquire_loop().children[-2])
         played = readback.from_laboneq(experiment, outcomes, pulses.duration_ns)
     ancilla, mode0 = (np.repeat(drive, round(1 / played.sample_ns)) for drive in unrotated(pulses, outcomes))
     assert played.mode0 == pytest.approx(mode0, abs=2e-4 if name == "gkp.py" else 1e-6)
     flips = (played.ancilla - ancilla).reshape(3, -1) * played.sample_ns
     assert np.abs(flips[:, : -round(24 / played.sample_ns)]).max() < 1e-7
-    assert flips.sum(axis=1) == pytest.approx([np.pi, 0, np.pi], abs=1e-6)
+    assert np.abs(flips).sum(axis=1) == pytest.approx([np.pi, 0, np.pi], abs=1e-6)
 
 
 def test_laboneqs_output_prepares_the_state_that_was_promised():
@@ -92,8 +97,39 @@ def test_laboneqs_output_prepares_the_state_that_was_promised():
         for ket in kets[:, :, 0] * played.frame.conjugate() ** np.arange(levels):
             state += np.outer(ket, ket.conj())
     assert ref.trace_distance(state, sample_reference.run_rounds(pulses, np.diag(np.eye(levels)[0]))) < 1e-3
-    gates = aq.simulate(pulses.program, backend="fock", noise=aq.Noise(), cutoff=levels)
-    assert ref.trace_distance(state, gates.state) < 1e-2
+    promised = aq.simulate(pulses, noise=aq.Noise())
+    target = np.linalg.svd(annihilator(levels + 1)[:, :levels])[2][-1].conj()
+    assert np.vdot(target, state @ target).real == pytest.approx(promised.fidelity, abs=2e-4)
+
+
+def test_laboneqs_output_keeps_the_gkp_state_as_well_under_noise():
+    """The samples and both turns are taken from the output alone, and handed to the pulse backend."""
+    pulses = aq.pulses("gkp(0.45)", device=DEVICE, rounds=6)
+    ground, excited = (played_by_laboneq(pulses, [outcome]) for outcome in (0, 1))
+    length, period = round(2 * ground.readouts[0]), round(2 * (ground.readouts[1] - ground.readouts[0]))
+
+    def turn(played):
+        """Half the angle between the cavity's pulses in the first and third rounds, which are alike."""
+        return np.angle(np.vdot(played.mode0[:length], played.mode0[2 * period :][:length])) / 2
+
+    # The pulse file counts the ancilla as excited to the end of the reset, which is half a π pulse too long.
+    turns, segments = (turn(ground), turn(excited) + DEVICE.hamiltonian.chi * 12e-9), []
+    for index in range(2):
+        window = slice(index * period, index * period + length)
+        mode0 = ground.mode0[window] * np.exp(-1j * index * turns[0])
+        segments.append(SampleSegment(ground.ancilla[window], mode0, reset=True, turn=turns))
+    assert (period - length) / 2 == DEVICE.reset_ns
+    rebuilt = dataclasses.replace(pulses, sample_ns=0.5, blocks=[SampleBlock(segments, 3)])
+    promised, found = (aq.simulate(entry, cutoff=48) for entry in (pulses, rebuilt))
+    assert found.leakage == pytest.approx(promised.leakage, abs=2e-4)
+    assert ref.trace_distance(found.state, promised.state) < 1e-3
+
+
+def test_the_resets_pi_pulse_is_tuned_to_the_states_photons():
+    flip = aq.pulses("coherent(4)", device="transmon", step=0.5, rounds=30).to_arrays()["flip"]
+    excited = np.eye(2 * 20)[20 + 16].reshape(2, 20, 1)
+    after = sample_reference.play(SampleSegment(flip, 0 * flip), DEVICE.hamiltonian, 1.0, excited)
+    assert np.linalg.norm(after[1]) ** 2 < 1e-6  # 5e-4 if it were tuned to the vacuum
 
 
 def test_without_a_wiring_the_samples_are_in_radians_a_nanosecond(aqec):
