@@ -5,7 +5,6 @@ import runpy
 import shlex
 from pathlib import Path
 
-import openpulse
 import pytest
 
 from aqec_passes import limits
@@ -25,9 +24,8 @@ def test_example(example, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(example), run_name="__main__")
     output = capsys.readouterr().out
     assert re.search(r"\d\.\d{3}", output)
-    if example.stem == "openpulse_calibrations":
-        kinds = [type(statement).__name__ for statement in openpulse.parse(output).statements]
-        assert (kinds.count("CalibrationDefinition"), kinds.count("ForInLoop")) == (6, 1)
+    if example.stem == "laboneq_experiment":
+        assert float(re.search(r"at most (\S+)\.$", output)[1]) < 1e-9
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
