@@ -13,9 +13,10 @@ import numpy as np
 
 from aqec_compiler.physics.channels import ancilla_idle, ancilla_lindbladian
 from aqec_compiler.physics.fock_space import Array, occupations
+from aqec_compiler.search.descent import adjoint
 from aqec_compiler.search.tuning.parameters import Generator
 from aqec_compiler.search.tuning.timing import Timing
-from aqec_compiler.search.tuning.unitaries import Space, Unitary, adjoint
+from aqec_compiler.search.tuning.unitaries import Space, Unitary
 from aqec_compiler.simulation.backends.fock.idle import idle_bands
 from aqec_passes.gates import qubit_matrix
 from aqec_passes.noise import Noise

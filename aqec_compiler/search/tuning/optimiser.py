@@ -7,17 +7,16 @@ import math
 from collections.abc import Callable, Collection
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize, minimize_scalar
+from scipy.optimize import minimize_scalar
 
 from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.search.descent import descend
 from aqec_compiler.search.tuning.model import Model
 from aqec_compiler.search.tuning.parameters import Settings
 from aqec_passes.device import Device
 from aqec_passes.gates import OSCILLATOR_GATES
 
 _FLOOR = 1e-13
-_PATIENCE, _LEAST_GAIN = 15, 3e-3
-"""A stage ends early once this many iterations have lowered the error by less than this share."""
 
 
 def best_uniform_step(model: Model, natural: float) -> tuple[float, float]:
@@ -79,31 +78,12 @@ def optimise(
         ]
         return dataclasses.replace(start, **dict(zip(ranges, parts, strict=True)))
 
-    def loss(x: Array) -> tuple[float, Array]:
-        error, gradient = model.error_and_gradient(
-            unflat(x), any_direction=bool({"phases", "corrections"} & ranges.keys())
-        )
-        error = max(error, 0) + _FLOOR
-        return math.log(error), flat(gradient) * scales / error
-
-    history: list[float] = []
-
-    def after_iteration(intermediate_result: OptimizeResult) -> None:
-        advance(1)
-        history.append(intermediate_result.fun)
-        if len(history) > _PATIENCE and history[-1 - _PATIENCE] - history[-1] < _LEAST_GAIN:
-            raise StopIteration
+    def error_and_gradient(x: Array) -> tuple[float, Array]:
+        any_direction = bool({"phases", "corrections"} & ranges.keys())
+        error, gradient = model.error_and_gradient(unflat(x), any_direction)
+        return error, flat(gradient) * scales
 
     bounds = np.concatenate([bounds for _, bounds in ranges.values()]) / scales
-    options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": 40, "ftol": 1e-8}
-    found = minimize(
-        loss,
-        flat(start) / scales,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.c_[-bounds, bounds],
-        options=options,
-        callback=after_iteration,
-    )
-    advance(max(0, iterations - found.nit))
-    return unflat(found.x), math.exp(found.fun)
+    found = descend(error_and_gradient, flat(start) / scales, iterations, floor=_FLOOR, bounds=bounds, advance=advance)
+    advance(max(0, iterations - found.iterations))
+    return unflat(found.point), found.error

@@ -7,13 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from aqec_compiler.physics.fock_space import Array, entries
+from aqec_compiler.search.descent import adjoint
 from aqec_compiler.search.tuning.parameters import Generator
 from aqec_passes.polynomial import Monomial, Polynomial
-
-
-def adjoint(matrices: Array) -> Array:
-    """Of each matrix in a stack."""
-    return matrices.conj().swapaxes(-1, -2)
 
 
 class Space:
