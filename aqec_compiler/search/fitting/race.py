@@ -1,0 +1,144 @@
+"""Fit a round of one depth: many random starts on a cheap objective, and the best on ever dearer ones."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from aqec_compiler.physics.fock_space import Array
+from aqec_compiler.search.descent import descend
+from aqec_compiler.search.fitting.aim import Aim
+from aqec_compiler.search.fitting.ansatz import Ansatz, ansatzes
+from aqec_compiler.search.fitting.jumps import Durations, sample_durations
+from aqec_compiler.search.fitting.objective import Objective, Weights
+from aqec_compiler.support.executors import as_finished
+from aqec_compiler.support.threads import blas_threads_for
+from aqec_passes.device import Device
+from aqec_passes.noise import Noise
+
+_FLOOR = 1e-7
+"""An error far below this is not worth more iterations."""
+_SHAKEN = 3
+"""How many of the best candidates are shaken."""
+_DISTINCT = 1e-3
+_FIRST_STEP = 0.02
+"""The inverse Hessian with which a start begins. A larger one jumps to gates that wrap around."""
+
+
+class Heat(NamedTuple):
+    """One stage of the race. It keeps the code but for `missing`, and `room` beyond its bulk in √photons.
+
+    With `shake`, its starts are made near the best candidates, and compete with them. An error more than `hopeless`
+    times a wanted leakage will not end below it.
+    """
+
+    starts: int
+    iterations: int
+    room: float
+    missing: float
+    weights: Weights
+    shake: bool = False
+    hopeless: float = math.inf
+
+
+_SECOND = Heat(12, 120, 1.7, 5e-4, Weights(rounds=12, hold=1, drift=10, logical=10, pull=1, power=2, escape=0.5))
+NOISELESS = (
+    Heat(40, 60, 1.2, 3e-3, Weights(rounds=4, hold=3, drift=0, logical=3, pull=1, power=2, escape=0)),
+    _SECOND._replace(hopeless=40),
+    _SECOND._replace(shake=True, hopeless=25),
+    _SECOND._replace(shake=True),
+    _SECOND._replace(shake=True),
+    Heat(4, 120, 2.3, 1e-4, Weights(rounds=32, hold=1, drift=30, logical=30, pull=1, power=2.5, escape=1), hopeless=8),
+    Heat(2, 60, 3.1, 3e-5, Weights(rounds=120, hold=1, drift=200, logical=100, pull=1, power=1.6, escape=1)),
+)
+_NOISY_SECOND = Heat(6, 90, 1.5, 1e-3, Weights(rounds=12, hold=1, drift=1, logical=10, pull=1, power=2, escape=0))
+NOISY = (
+    Heat(24, 50, 1.0, 3e-3, Weights(rounds=4, hold=1.5, drift=0, logical=3, pull=1, power=2, escape=0)),
+    _NOISY_SECOND,
+    _NOISY_SECOND._replace(shake=True),
+    _NOISY_SECOND._replace(shake=True),
+    Heat(2, 100, 2.0, 5e-4, Weights(rounds=24, hold=1, drift=3, logical=30, pull=1, power=2, escape=0)),
+    Heat(2, 60, 2.6, 3e-4, Weights(rounds=48, hold=1, drift=20, logical=30, pull=1, power=1.5, escape=0)),
+)
+
+
+class Candidate(NamedTuple):
+    """A start, as far as it has come. `error` is that of its last heat, and `cutoff` the levels of its gates there."""
+
+    ansatz: Ansatz
+    variables: Array
+    inverse_hessian: Array | None
+    error: float = math.inf
+    cutoff: int = 0
+
+
+class _Task(NamedTuple):
+    place: int
+    candidate: Candidate
+    heat: Heat
+    aim: Aim
+    noise: Noise
+    durations: Durations | None
+
+
+def levels_of(aim: Aim, heat: Heat, squeezes: bool) -> tuple[int, int]:
+    """The levels that are kept between rounds, and the cutoff of the gates."""
+    bulk = max(aim.levels_holding(3e-3), 8)
+    room = heat.room + (0.4 if squeezes else 0.0)
+    kept = max(math.ceil((math.sqrt(bulk) + room) ** 2), aim.levels_holding(heat.missing))
+    return kept, kept + max(4, kept // 8)
+
+
+def _run(task: _Task) -> Candidate:
+    candidate, heat = task.candidate, task.heat
+    kept, cutoff = levels_of(task.aim, heat, candidate.ansatz.squeezes)
+    # One thread, so that the arithmetic is the same in a worker and in this process.
+    with blas_threads_for(0):
+        objective = Objective(task.aim, candidate.ansatz, heat.weights, kept, cutoff, task.noise, task.durations)
+        found = descend(
+            objective, candidate.variables, heat.iterations, floor=_FLOOR, inverse_hessian=candidate.inverse_hessian
+        )
+    return Candidate(candidate.ansatz, found.point, found.inverse_hessian, found.error, cutoff)
+
+
+def _fresh(ansatz: Ansatz, variables: Array) -> Candidate:
+    return Candidate(ansatz, variables, _FIRST_STEP * np.eye(len(variables)))
+
+
+class Race:
+    """The candidates of one depth, the best first. All random numbers are drawn here, and none by the workers."""
+
+    def __init__(self, aim: Aim, device: Device, depth: int, seed: int, executor: Executor | None = None):
+        self.depth, self.noisy = depth, device.noise.active(1)
+        self.heats = NOISY if self.noisy else NOISELESS
+        self._aim, self._noise, self._executor = aim, device.noise, executor
+        self._random = np.random.default_rng([seed, depth])
+        shapes = ansatzes(aim, device, depth)
+        layers = [layer for shape in shapes for layer in shape.layers]
+        self._durations = sample_durations(device, layers) if self.noisy else None
+        self.candidates = [
+            _fresh(shape, shape.random_start(aim, self._random))
+            for shape in itertools.islice(itertools.cycle(shapes), self.heats[0].starts)
+        ]
+
+    def run(self, heat: Heat, advance: Callable[[int], None]) -> None:
+        """Take the best candidates through a heat."""
+        starts, rivals = self.candidates[: heat.starts], []
+        if heat.shake:
+            parents, rivals = itertools.islice(itertools.cycle(starts[:_SHAKEN]), heat.starts), self.candidates
+            starts = [_fresh(one.ansatz, one.ansatz.shaken(one.variables, self._random)) for one in parents]
+        tasks = [_Task(place, one, heat, self._aim, self._noise, self._durations) for place, one in enumerate(starts)]
+        finished = {}
+        for task, future in as_finished(self._executor, _run, tasks):
+            finished[task.place] = future.result()
+            advance(1)
+        ranked = sorted([*rivals, *(finished[task.place] for task in tasks)], key=lambda candidate: candidate.error)
+        # Starts that fell into the same minimum would only repeat each other's work.
+        self.candidates = ranked[:1] + [
+            later for earlier, later in itertools.pairwise(ranked) if later.error > earlier.error * (1 + _DISTINCT)
+        ]
