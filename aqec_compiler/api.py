@@ -9,10 +9,11 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from aqec_compiler.drawing.diagram import LEVELS, Diagram, diagram_of
-from aqec_compiler.frontend.nullifiers import NullifierLike, Nullifiers, read_nullifiers
+from aqec_compiler.frontend.nullifiers import NullifierLike, Nullifiers
+from aqec_compiler.ir.fit import FITTED
 from aqec_compiler.options import (
     CircuitOptions,
     CompileOptions,
@@ -20,18 +21,21 @@ from aqec_compiler.options import (
     compile_options,
     device_of,
     level_of,
+    seed_of,
     takes,
 )
 from aqec_compiler.physics.diagnosis import diagnose
-from aqec_compiler.program.build import build_program, given_step, lengthening_note
+from aqec_compiler.physics.given_codes import is_given_code, read_source
+from aqec_compiler.program.build import build_program, given_step, lengthening_note, require_synthesis
 from aqec_compiler.program.files import load_compiled
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.pulses import Pulses, Timed, pulses_of
+from aqec_compiler.program.repeating import with_rounds
 from aqec_compiler.program.scheduling import Schedule, schedule_program
+from aqec_compiler.search.schemes import any_scheme_name, reason_to_fit, trial_step
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, AqecWarning, unknown
 from aqec_passes.noise import require_modes
-from aqec_passes.trotterise import scheme_name
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -41,6 +45,11 @@ if TYPE_CHECKING:
 Source = NullifierLike | Program | Schedule | Pulses | os.PathLike[str]
 
 _FLAGS = {"params": "--set", "optimization_level": "-O", "pass_manager": "pass_manager"}
+_EXACT_ONLY: tuple[Literal["step", "dt", "pass_manager"], ...] = ("step", "dt", "pass_manager")
+
+
+def _flag(option: str) -> str:
+    return _FLAGS.get(option, f"--{option}")
 
 
 def raise_warnings(messages: Iterable[str], issued: Iterable[str] = ()) -> None:
@@ -50,15 +59,52 @@ def raise_warnings(messages: Iterable[str], issued: Iterable[str] = ()) -> None:
             warnings.warn(message, AqecWarning, stacklevel=4)
 
 
+def chosen_scheme(nullifiers: Nullifiers, options: CompileOptions) -> tuple[str, str | None]:
+    """The scheme's name, and if a fit was chosen for the user, the reason."""
+    if options.get("scheme") is not None:
+        return any_scheme_name(options.get("scheme")), None
+    if all(options.get(name) is None for name in _EXACT_ONLY):
+        reason = reason_to_fit(nullifiers, device_of(options), level_of(options))
+        if reason:
+            return FITTED, reason
+    return nullifiers.usual_scheme, None
+
+
+def _compile_fitted(nullifiers: Nullifiers, options: CompileOptions, rounds: int | None, reason: str | None) -> Program:
+    from aqec_compiler.search.fitting.fit import fit_program  # loads the simulator and SciPy's optimisers
+
+    for name in _EXACT_ONLY:
+        if options.get(name) is not None:
+            raise AqecError(f"A fitted round takes no {_flag(name)}: the fit sets every gate. Leave it out.")
+    depth = options.get("depth")
+    program = fit_program(
+        nullifiers,
+        device_of(options),
+        depth=None if depth is None else limits.whole_number("--depth", depth, 1, limits.FITTED_DEPTH),
+        seed=seed_of(options),
+        rounds=rounds,
+        optimization_level=level_of(options),
+        progress=bool(options.get("progress")),
+    )
+    if reason is None:
+        return program
+    return dataclasses.replace(program, notes=(f"Chose --scheme fitted: {reason}.", *program.notes))
+
+
 def compile_quietly(nullifiers: Nullifiers, options: CompileOptions) -> Program:
     """Compile, choosing a missing step or depth. Notes and warnings are listed in the program, not raised."""
     require_modes(options.get("noise"), nullifiers.modes)
     device, level = device_of(options), level_of(options)
-    scheme, rounds = options.get("scheme"), options.get("rounds")
-    scheme = scheme_name(nullifiers.usual_scheme if scheme is None else scheme)
-    step = given_step(options.get("step"), options.get("dt"), device)
+    rounds = options.get("rounds")
     if rounds is not None:
         rounds = limits.whole_number("--rounds", rounds, 0, limits.ROUNDS)
+    scheme, reason = chosen_scheme(nullifiers, options)
+    if scheme == FITTED:
+        return _compile_fitted(nullifiers, options, rounds, reason)
+    require_synthesis(nullifiers)
+    if options.get("depth") is not None:
+        raise AqecError(f"--depth is for fitted rounds, and these are {scheme}. Add --scheme fitted, or leave it out.")
+    step = given_step(options.get("step"), options.get("dt"), device)
     doubts, notes = diagnose(nullifiers), []
     if rounds is None or (step is None and not nullifiers.gkp):
         # Imported here, so that compiling with given settings never pays for the simulator.
@@ -67,7 +113,7 @@ def compile_quietly(nullifiers: Nullifiers, options: CompileOptions) -> Program:
         from aqec_compiler.simulation.run import program_state
 
         # What cannot compile is refused before time is spent on the choice.
-        trial = step if nullifiers.gkp else step or 1e-3 / max(operator.scale for operator in nullifiers.operators)
+        trial = step or trial_step(nullifiers)
         probe = build_program(nullifiers, scheme, trial, max(1, len(nullifiers.operators)), device, level)
         target = None if options.get("target") is None else program_state(probe, options.get("target"))
         task = Task(nullifiers, scheme, device, level, program_state(probe, options.get("initial")), target)
@@ -88,8 +134,9 @@ def compile_nullifier(nullifier: NullifierLike, **options: Unpack[CompileOptions
 
     Args:
         nullifier: An expression such as `"a^2 - alpha^2"`, a preset such as `"cat(3)"`, or a `Polynomial`.
+            For a fitted round also a ket, or a column for each word of a code, as an array or a `.npy` file.
     """
-    program = compile_quietly(read_nullifiers(nullifier, options.get("params")), options)
+    program = compile_quietly(read_source(nullifier, options.get("params")), options)
     raise_warnings(program.warnings)
     return program
 
@@ -102,16 +149,18 @@ def _names_a_file(text: str) -> bool:
 def _opened(source: Source, options: CompileOptions) -> Program | Schedule | Pulses | None:
     """A source that is already compiled, as it is. None for nullifiers."""
     item: Any = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
+    if is_given_code(item):
+        return None
     if isinstance(item, os.PathLike) or (isinstance(item, str) and _names_a_file(item)):
         item = load_compiled(item)
     if not isinstance(item, Program | Schedule | Pulses):
         return None
-    for name, value in options.items():
-        if value is not None and name in CircuitOptions.__annotations__:
-            flag = _FLAGS.get(name, f"--{name}")
-            raise AqecError(
-                f"The program is already compiled, so {flag} cannot apply. Leave it out, or give a nullifier."
-            )
+    fixed = [name for name, value in options.items() if value is not None and name in CircuitOptions.__annotations__]
+    if fixed == ["rounds"] and (repeated := with_rounds(item, options.get("rounds"))) is not None:
+        return repeated
+    if fixed:
+        flag = _flag(next((name for name in fixed if name != "rounds"), "rounds"))
+        raise AqecError(f"The program is already compiled, so {flag} cannot apply. Leave it out, or give a nullifier.")
     return item
 
 
@@ -188,7 +237,7 @@ def draw(source: Source, *, level: str = "gate", **options: Unpack[CompileOption
 
 @takes(RunOptions)
 def simulate(
-    source: Source, *, shots: int | None = None, seed: int = 0, noise_model: Any = None, **options: Unpack[RunOptions]
+    source: Source, *, shots: int | None = None, noise_model: Any = None, **options: Unpack[RunOptions]
 ) -> Result:
     """Run the compiled, timed gates with the device's noise; or on a device with a Hamiltonian, their samples.
 
@@ -208,14 +257,15 @@ def simulate(
     count = None if shots is None else limits.whole_number("--shots", shots, 2, 10**7)
     if backend != "aer" and (shots is not None or noise_model is not None):
         raise AqecError("Trajectories (--shots) and Aer noise models need the aer backend. Add --backend aer.")
-    timed = playable(source, compile_options(options))
+    # The seed is the trajectories' too, so a compiled program does not refuse it.
+    timed = ready_to_play(source, compile_options(options, seed=None)) or schedule(source, **compile_options(options))
     backend, cutoff, tolerance = checked_engine(*engine, timed)
     job = Job(
         timed,
         cutoff,
         tolerance,
         shots=count,
-        seed=limits.whole_number("--seed", seed, 0, 2**31 - 1),
+        seed=seed_of(options),
         noise_model=noise_model,
         progress=bool(options.get("progress")),
     )

@@ -27,10 +27,12 @@ class CircuitOptions(TypedDict, total=False):
     """What makes a circuit of nullifiers. A compiled program has fixed these.
 
     params: Values for the names in the nullifier, as numbers or expressions.
-    scheme: `sbs`, `bsb` or `st`. By default the preset's usual one.
+    scheme: `sbs`, `bsb`, `st` or `fitted`. By default the preset's usual one, or `fitted` where that cannot serve.
     step: The dimensionless step s = ΓΔt. If it or `rounds` is left out, it is chosen, and a note says how.
     dt: The step as a time, such as `"50ns"`.
-    rounds: The number of ancilla resets.
+    rounds: The number of ancilla resets. A program of fitted rounds can be given another.
+    depth: The most conditional gates in a fitted round. By default it is chosen.
+    seed: Of a fit's random starts. By default 0.
     optimization_level: 0 leaves the gates as synthesised, 1 (default) tidies them, 2 uses the fewest conditional ones.
     pass_manager: Passes to run on each round in place of `build_pass_manager(scheme, device, level)`.
     """
@@ -40,6 +42,8 @@ class CircuitOptions(TypedDict, total=False):
     step: float | str | None
     dt: float | str | None
     rounds: int | None
+    depth: int | None
+    seed: int | None
     optimization_level: int | None
     pass_manager: PassManager | None
 
@@ -124,6 +128,12 @@ def device_of(options: CompileOptions) -> Device:
     """The device that nullifiers are compiled for, with the given noise."""
     device = options.get("device")
     return load_device("ideal" if device is None else device).with_noise(options.get("noise"))
+
+
+def seed_of(options: CircuitOptions) -> int:
+    """The seed of a fit's starts, of the tuner's, or of trajectories."""
+    seed = options.get("seed")
+    return 0 if seed is None else limits.whole_number("--seed", seed, 0, 2**31 - 1)
 
 
 def level_of(options: CircuitOptions) -> int:

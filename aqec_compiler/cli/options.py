@@ -62,10 +62,17 @@ def source(metavar: str) -> Decorator:
             "source", nargs=-1, required=True, metavar=metavar, callback=lambda _, __, texts: [t.strip() for t in texts]
         ),
         pairs("--set", "params", "Bind a name in the expression, as in alpha=3."),
-        click.option("--scheme", metavar="sbs|bsb|st", help="Trotter scheme. Default: bsb for cats, otherwise sbs."),
+        click.option(
+            "--scheme",
+            metavar="sbs|bsb|st|fitted",
+            help="A Trotter scheme, or a round fitted to the device. Default: bsb for cats, otherwise sbs; "
+            "fitted where those cannot serve.",
+        ),
         click.option("--step", metavar="S", help="The dimensionless step s = ΓΔt. Default: estimated."),
         click.option("--dt", metavar="TIME", help="The step as a time, as in 50ns."),
         click.option("--rounds", type=int, metavar="N", help="The number of ancilla resets. Default: estimated."),
+        click.option("--depth", type=int, metavar="N", help="Conditional gates in a fitted round. Default: chosen."),
+        click.option("--seed", type=int, metavar="N", help="Of random starts and trajectories. Default: 0."),
         click.option("--device", metavar="NAME|FILE", help="See aqec devices. Default: ideal."),
         click.option(
             "-O",

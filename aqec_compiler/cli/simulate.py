@@ -15,7 +15,6 @@ from aqec_compiler.cli.options import file_option, given, show
 @shared.source("SOURCE")
 @shared.together(shared.ENGINE, shared.INITIAL, shared.TARGET, shared.REPORT)
 @click.option("--shots", type=int, metavar="N", help="On Aer, run N trajectories in place of a density matrix.")
-@click.option("--seed", type=int, metavar="N", help="Of the trajectories. Default: 0.")
 @file_option("--save-state", formats=["npy"], text="Write the oscillators' final density matrix")
 def simulate(source: list[str], as_json: bool, plot: str | None, save_state: str | None, **options: Any) -> None:
     """Run the compiled gates with noise. SOURCE is nullifiers or a program file."""

@@ -88,7 +88,6 @@ def reproduce(as_json: bool, **options: Any) -> None:
 @click.option("--warm-start", is_flag=True, help="Begin with an unconditional squeeze and displacement.")
 @click.option("--coefficients", is_flag=True, help="Also tune δ's coefficients.")
 @click.option("--iterations", type=int, metavar="N", help="How long the optimiser works. Default: 120.")
-@click.option("--seed", type=int, metavar="N", help="Default: 0.")
 @file_option("-o", "--output", formats=["json"], text="Write the tuned program")
 @shared.REPORT
 def tune(source: list[str], output: str | None, as_json: bool, plot: str | None, **options: Any) -> None:

@@ -32,7 +32,7 @@ def program_listing(program: ProgramData) -> str:
         ("conditional", f"{program.conditional_gates:,}{each}"),
         ("duration", format_time(duration)),
     ]
-    return "\n\n".join([*parts, summary(totals)])
+    return "\n\n".join([*parts, summary([*totals, *(program.fit.entries() if program.fit else [])])])
 
 
 def _block_table(schedule: ScheduleData, block: TimedBlock) -> str:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import warnings
 from typing import Any
 
 from aqec_compiler.export.json_text import as_list, dump_json, required, within
 from aqec_compiler.frontend.decibels import Decibels
-from aqec_compiler.frontend.nullifiers import Nullifiers, read_stored, reads_as_stored
+from aqec_compiler.frontend.nullifiers import Nullifiers, given_code, read_stored, reads_as_stored
 from aqec_compiler.ir.blocks import Block, RoundNote, check_operation
+from aqec_compiler.ir.fit import Fit
 from aqec_compiler.ir.program import ProgramData
 from aqec_compiler.support.output import file_format, write_text
 from aqec_passes import limits
@@ -93,11 +95,28 @@ def _settings(source: dict[str, Any]) -> dict[str, Any]:
         source["scheme"] = source["scheme"].strip().lower()
     if source.get("step") is not None:
         limits.real_number("step", source["step"])
+    if source.get("fit") is not None:
+        source["fit"] = dataclasses.asdict(Fit.from_dict(folded_keys(source["fit"], "fit")))
     try:
         json.dumps(source, allow_nan=False)
     except (ValueError, RecursionError):
         raise AqecError("It holds a number that is not finite, or nests too deep. Write it again with aqec.") from None
     return source
+
+
+def _code(entry: Any) -> Nullifiers:
+    table, words = folded_keys(entry, "code"), []
+    for item in as_list(required(table, "words"), "words", limits.FITTED_WORDS):
+        word = folded_keys(item, "A word")
+        real, imag = (
+            [limits.real_number("An amplitude", value, -2, 2) for value in as_list(required(word, part), part)]
+            for part in ("real", "imag")
+        )
+        if len(real) != len(imag):
+            raise AqecError(f"A word has {len(real)} real parts and {len(imag)} imaginary ones. Give as many of each.")
+        words.append(list(map(complex, real, imag)))
+    [name] = _strings([table.get("name", "the stored code")], "name")
+    return given_code(name, words)
 
 
 def _nullifiers(source: dict[str, Any]) -> Nullifiers | None:
@@ -108,6 +127,10 @@ def _nullifiers(source: dict[str, Any]) -> Nullifiers | None:
     for name in _strings(source.pop("decibels", []), "decibels"):
         level = limits.real_number(f"The parameter {brief(name)}, which decibels lists,", params.get(name))
         params = params | {name: Decibels(level)}
+    if (code := source.pop("code", None)) is not None:
+        if texts:
+            raise AqecError("It has both nullifiers and a code. Remove one.")
+        return _code(code)
     if not texts:
         return None
     nullifiers = read_stored(texts, params)
@@ -133,6 +156,9 @@ def program_to_dict(program: ProgramData) -> dict[str, Any]:
         "notes": list(program.notes),
         "warnings": list(program.warnings),
     }
+    if nullifiers and nullifiers.words:
+        words = [{"real": [z.real for z in word], "imag": [z.imag for z in word]} for word in nullifiers.words]
+        source |= {"nullifiers": [], "code": {"name": nullifiers.texts[0], "words": words}}
     if levels := [name for name, value in source["params"].items() if isinstance(value, Decibels)]:
         source["decibels"] = levels
     blocks = []

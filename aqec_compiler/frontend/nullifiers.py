@@ -21,7 +21,7 @@ from aqec_compiler.frontend.tokens import RESERVED_FUNCTIONS, operator_parts, pl
 from aqec_passes import limits
 from aqec_passes.console import printable, printable_fields
 from aqec_passes.errors import AqecError, brief
-from aqec_passes.polynomial import Polynomial, require_quadratic
+from aqec_passes.polynomial import Polynomial, highest_term
 
 NullifierLike = str | Polynomial | Sequence[str | Polynomial]
 """SymPy's expressions are taken too."""
@@ -84,13 +84,15 @@ class Nullifiers:
     """The nullifiers of a program. `texts` and `params` rebuild the rest.
 
     `preset` is set if they are exactly one preset's. A GKP code has a preset and no `operators`.
-    `texts` are as a file holds them, and are read back by `read_stored`.
+    `texts` are as a file holds them, and are read back by `read_stored`. A state or a code that was given as numbers
+    has orthonormal `words` of Fock amplitudes in place of `operators`, and its one text is only a name.
     """
 
     texts: tuple[str, ...]
     params: Mapping[str, Any] = field(compare=False)
     operators: tuple[Polynomial, ...]
     preset: Preset | None = None
+    words: tuple[tuple[complex, ...], ...] = field(default=(), repr=False)
 
     @property
     def modes(self) -> int:
@@ -107,6 +109,9 @@ class Nullifiers:
 
     def lines(self, most: int = 4) -> list[str]:
         """The nullifiers as they were understood."""
+        if self.words:
+            kind = "a state" if len(self.words) == 1 else f"a code of {len(self.words)} words"
+            return [f"{self.texts[0]}, {kind} on {len(self.words[0])} levels"]
         several = len(self.operators) > 1
         lines = [f"δ{i if several else ''} = {operator.text(6)}" for i, operator in enumerate(self.operators[:most])]
         if len(self.operators) > most:
@@ -117,7 +122,20 @@ class Nullifiers:
 
     @printable
     def __str__(self) -> str:
+        if self.words:
+            return self.texts[0]
         return str(self.preset) if self.preset else ", ".join(self.lines())
+
+
+def given_code(name: str, words: Sequence[Sequence[complex]]) -> Nullifiers:
+    """A state or a code of one mode, from its orthonormal words. Empty levels at the top are dropped."""
+    if len({len(word) for word in words}) != 1:
+        raise AqecError(f"The code {brief(name)} needs at least one word, and words of equal length.")
+    rows = np.array(words, complex)
+    if abs(rows @ rows.conj().T - np.eye(len(rows))).max() > 1e-4:
+        raise AqecError(f"The words of the code {brief(name)} are not orthonormal. Compile it again from its array.")
+    levels = np.flatnonzero((abs(rows) > 1e-15).any(axis=0))[-1] + 1
+    return Nullifiers((name,), {}, (), None, tuple(map(tuple, rows[:, :levels].tolist())))
 
 
 def _checked(operator: Value, text: str) -> Polynomial:
@@ -129,7 +147,11 @@ def _checked(operator: Value, text: str) -> Polynomial:
         raise AqecError(f"The nullifier {brief(text)} is the constant {operator}. It needs an operator, as in 'a - 2'.")
     if operator.scale < 1 / limits.MAGNITUDE:
         raise AqecError(f"The coefficients of {brief(text)} are below {1 / limits.MAGNITUDE:g}. Scale them up.")
-    require_quadratic(operator, f"The nullifier {brief(text)}")
+    if operator.degree > limits.NULLIFIER_DEGREE:
+        raise AqecError(
+            f"The nullifier {brief(text)} has the term {highest_term(operator)}, of degree {operator.degree}. The "
+            f"limit is {limits.NULLIFIER_DEGREE}: drop the term, or give the state itself as a .npy file."
+        )
     return operator
 
 
@@ -162,8 +184,6 @@ def typed_params(params: Params | None, values: Params) -> dict[str, Any]:
 
 def _preset(call: Call, text: str, bound: Mapping[str, Value], free: Collection[str], stored: bool) -> Preset:
     definition = PRESETS[call.name]
-    if definition.nullifiers is None:
-        raise AqecError(f"{call.name} is a state, not a nullifier. Use it with --initial or --target.")
     if replaced := {name: bound[name] for name in definition.arguments if name in free}:
         named = dict(zip(definition.arguments, call.positional, strict=False)) | call.named
         call = Call(call.name, (), named | replaced)
@@ -218,9 +238,7 @@ def _read(given: Any, params: Params | None, free: Params, stored: bool) -> Null
         if meaning.name == "gkp" and len(items) > 1:
             raise AqecError("gkp has rounds of its own and cannot take turns with other nullifiers. Give it alone.")
         presets.append(meaning)
-        make = PRESETS[meaning.name].nullifiers
-        assert make is not None  # _preset refuses states
-        operators += make(**meaning.values)
+        operators += PRESETS[meaning.name].nullifiers(**meaning.values)
     values = {name: stored_value(value) for name, value in bound.items()}
     return Nullifiers(tuple(texts), values, tuple(operators), presets[0] if len(items) == 1 and presets else None)
 

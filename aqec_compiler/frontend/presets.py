@@ -50,6 +50,12 @@ def _parity(name: str, value: Value) -> int:
     return 1 if value == 1 else -1
 
 
+def _legs(name: str, value: Value) -> int:
+    if value not in (2, 4):
+        raise AqecError(f"{name} must be 2 or 4. For another number, type the nullifier, such as a^6 - 64.")
+    return 2 if value == 2 else 4
+
+
 def _graph(name: str, value: Value) -> tuple[tuple[float, ...], ...]:
     rows = value if isinstance(value, list) else [[value]]
     if len(rows) > limits.MODES or not all(isinstance(row, list) and len(row) == len(rows) for row in rows):
@@ -70,6 +76,7 @@ _ARGUMENTS: dict[str, Callable[[str, Value], Any]] = {
     "d": _whole(1, 16),
     "n": _whole(0, limits.CUTOFF - 1),
     "parity": _parity,
+    "legs": _legs,
     "logical": _whole(0, 15),
     "theta": _real(-100, 100),
     "phi": _real(-100, 100),
@@ -99,11 +106,13 @@ class Definition:
     """A preset's arguments, with their defaults, and its nullifiers as a function of them."""
 
     arguments: tuple[str, ...]
-    nullifiers: Callable[..., list[Polynomial]] | None
+    nullifiers: Callable[..., list[Polynomial]]
     scheme: str = "sbs"
     defaults: Mapping[str, Any] = field(default_factory=dict)
     state_arguments: tuple[str, ...] = ()
     """Optional. They pick one state of a code, so a nullifier does not take them."""
+    options: tuple[str, ...] = ()
+    """Optional, and given only by name. They change the code."""
 
 
 PRESETS = {
@@ -114,7 +123,13 @@ PRESETS = {
         ("r", "eta"), lambda r, eta: [(1j * math.exp(r) * (p - eta * x**2) + math.exp(-r) * x) / 2**0.5]
     ),
     "trisqueezed": Definition(("xi",), lambda xi: [a - xi * a.dag() ** 2]),
-    "cat": Definition(("alpha",), lambda alpha: [a**2 - alpha**2], "bsb", state_arguments=("parity",)),
+    "cat": Definition(
+        ("alpha",),
+        lambda alpha, legs=2: [a**legs - alpha**legs],
+        "bsb",
+        state_arguments=("parity", "logical"),
+        options=("legs",),
+    ),
     "squeezed_cat": Definition(("alpha", "r"), _squeezed_cat, "bsb", state_arguments=("parity",)),
     "epr": Definition(("r",), lambda r: [math.cosh(r) * u - math.sinh(r) * v.dag() for u, v in ((a, b), (b, a))]),
     "pair_cat": Definition(("gamma",), lambda gamma: [a * b - gamma**2], "bsb"),
@@ -123,7 +138,7 @@ PRESETS = {
     "gkp": Definition(
         ("delta", "d"), lambda delta, d: [], defaults={"d": 2}, state_arguments=("logical", "theta", "phi")
     ),
-    "fock": Definition(("n",), None),
+    "fock": Definition(("n",), lambda n: [a.dag() * a - n]),
 }
 
 
@@ -150,6 +165,16 @@ class Preset:
         return f"{self.name}({', '.join(shown)})" if self.arguments else self.name
 
 
+def _check_cat(values: dict[str, Any]) -> None:
+    """Two legs are the default, and are left unsaid."""
+    if values.get("legs") == 2:
+        del values["legs"]
+    if "legs" in values and "parity" in values:
+        raise AqecError("Both words of the four-legged cat are even. Pick one with logical=0 or logical=1.")
+    if "legs" not in values and "logical" in values:
+        raise AqecError("logical picks a word of the four-legged cat. Pick one of two legs with parity=1 or -1.")
+
+
 def bind(call: Call, text: str, params: Mapping[str, Value], as_state: bool, stored: bool = False) -> Preset:
     """Match a call's arguments to its definition. One that is left out is looked up in `params`.
 
@@ -161,6 +186,7 @@ def bind(call: Call, text: str, params: Mapping[str, Value], as_state: bool, sto
     if len(call.positional) > len(names if as_state else definition.arguments):
         raise AqecError(f"Too many arguments: write {usage}.{decimal_comma_hint(text)}")
     given = dict(zip(names, call.positional, strict=False))
+    names += definition.options
     for name, value in call.named.items():
         if name not in names:
             raise unknown(f"argument of {call.name}:", name, names or ["none"])
@@ -183,5 +209,7 @@ def bind(call: Call, text: str, params: Mapping[str, Value], as_state: bool, sto
     for name in definition.arguments:
         if name not in values:
             raise AqecError(f"{call.name} needs {name}. Write {usage}, or add --set {name}=VALUE.")
+    if call.name == "cat":
+        _check_cat(values)
     levels = {name: value.constant.real for name, value in given.items() if isinstance(value, Level)}
     return Preset(call.name, tuple((name, values[name]) for name in names if name in values), levels)

@@ -9,6 +9,7 @@ from typing import Any
 
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.ir.blocks import Block, Segment, check_operation
+from aqec_compiler.ir.fit import Fit
 from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.device_file import load_device
@@ -50,6 +51,11 @@ class ProgramData:
         """The number of resets."""
         return sum(block.resets * block.repeat for block in self.blocks)
 
+    @property
+    def fit(self) -> Fit | None:
+        """How good a fitted round was found to be, on the device that it was fitted for."""
+        return None if self.settings.get("fit") is None else Fit.from_dict(self.settings["fit"])
+
     def counts(self) -> dict[str, int]:
         """How often each gate runs, repeats included."""
         counts: Counter[str] = Counter()
@@ -85,7 +91,7 @@ class ProgramData:
 
     def heading(self) -> list[tuple[str, object]]:
         """What was compiled, and how."""
-        names = {"scheme": "{}", "step": "step {:.6g}", "optimization_level": "-O {}"}
+        names = {"scheme": "{}", "depth": "depth {}", "step": "step {:.6g}", "optimization_level": "-O {}"}
         how = [form.format(self.settings[key]) for key, form in names.items() if self.settings.get(key) is not None]
         if self.settings.get("tuned"):
             how.append("tuned steps")

@@ -53,6 +53,12 @@ def _missing_kernel(operators: tuple[Polynomial, ...]) -> str | None:
     return finding
 
 
+def only_dephases(operator: Polynomial) -> bool:
+    """Whether it commutes with its adjoint, so that exact rounds move no population towards its kernel."""
+    unit = (operator - operator.constant) / operator.scale
+    return all(abs(value) < 1e-13 for value in unit.commutator(unit.dag()).terms.values())
+
+
 def diagnose(nullifiers: Nullifiers) -> list[str]:
     """The warnings for a set of nullifiers. A preset's are known to work, and get none."""
     if nullifiers.preset:
@@ -60,8 +66,7 @@ def diagnose(nullifiers: Nullifiers) -> list[str]:
     operators = nullifiers.operators
     doubts = []
     for operator in operators:
-        unit = (operator - operator.constant) / operator.scale
-        if all(abs(value) < 1e-13 for value in unit.commutator(unit.dag()).terms.values()):
+        if only_dephases(operator):
             kind = (
                 "is Hermitian"
                 if operator.isclose(operator.dag())
@@ -69,7 +74,7 @@ def diagnose(nullifiers: Nullifiers) -> list[str]:
             )
             doubts.append(
                 f"The nullifier {operator.text(6)} {kind}, so it only dephases and will not stabilise a state. "
-                "Give it a part that removes photons, as in x + i*p."
+                "Give it a part that removes photons, as in x + i*p, or reach its kernel with --scheme fitted."
             )
     if (len(operators) > 1 or not doubts) and (finding := _missing_kernel(operators)):
         subject = "The nullifiers have no joint kernel: together they annihilate"

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aqec_compiler.physics.fock_space import Array, entries, top_levels
 from aqec_passes.polynomial import Polynomial
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 EXACT = 1e-5
 """A residual below this, relative to the nullifier's largest coefficient, counts as zero."""
@@ -27,19 +30,33 @@ class Kernel(NamedTuple):
     converged: bool
 
 
+def _tall_matrix(operator: Polynomial, cutoff: int, modes: int) -> csr_array:
+    """The operator, with nothing lost at the cutoff.
+
+    Above degree 2 its high rows would drown the low ones in round-off, so they are scaled down. That keeps the kernel.
+    """
+    matrix = entries(operator, cutoff, modes, headroom=max(2, operator.degree))
+    if operator.degree > 2:
+        norms = np.sqrt(np.bincount(matrix.rows, abs(matrix.values) ** 2))
+        matrix = matrix._replace(values=matrix.values / (norms[matrix.rows] / operator.scale).clip(1))
+    return matrix.sparse()
+
+
 def _lowest_states(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -> tuple[Array, Array]:
     """The states of least Σ‖δψ‖², from the tall matrices, one conserved sector at a time."""
     from scipy.sparse import vstack
     from scipy.sparse.csgraph import connected_components
 
-    tall = vstack([entries(operator, cutoff, modes, headroom=2).sparse() for operator in operators]).tocsr()
+    degree = max(2, *(operator.degree for operator in operators))
+    tall = vstack([_tall_matrix(operator, cutoff, modes) for operator in operators]).tocsr()
     gram = (tall.conj().T @ tall).tocsr()
     count, sector = connected_components(abs(gram), directed=False)
     found = []
     for label in range(count):
         members = np.flatnonzero(sector == label)
         block = gram[members][:, members].toarray()
-        vectors = np.linalg.eigh(block if block.imag.any() else block.real)[1][:, : 3 if modes == 1 else 4 * cutoff]
+        _, vectors = np.linalg.eigh(block if block.imag.any() else block.real)
+        vectors = vectors[:, : degree + 1 if modes == 1 else 4 * cutoff]
         found.append(np.zeros((cutoff**modes, vectors.shape[1]), complex))
         found[-1][members] = vectors
     states = np.hstack(found)
@@ -52,9 +69,12 @@ def _lowest_states(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -
 def _kernel_at(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -> Kernel:
     residuals, states = _lowest_states(operators, cutoff, modes)
     scale = min(operator.scale for operator in operators)
-    dimension = int((residuals < (EXACT if modes == 1 else 100 * EXACT) * scale).sum())
-    if dimension:
-        return Kernel(states[:, :dimension], dimension, float(residuals[dimension - 1]), True)
+    exact = residuals < (EXACT if modes == 1 else 100 * EXACT) * scale
+    if max(operator.degree for operator in operators) > 2:
+        # x⁴ nearly annihilates the most squeezed state that fits the cutoff. A true zero mode lies well below it.
+        exact &= top_levels(cutoff, modes) @ abs(states) ** 2 < 1e-10
+    if exact.any():
+        return Kernel(states[:, exact], int(exact.sum()), float(residuals[exact].max()), True)
     isolated = residuals[0] < 0.25 * residuals[1]
     converged = top_levels(cutoff, modes) @ abs(states[:, 0]) ** 2 < 1e-6
     return Kernel(states[:, : int(isolated)], 0, float(residuals[0]), bool(converged))

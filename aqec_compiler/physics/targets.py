@@ -38,11 +38,13 @@ class Code:
 
 
 def find_code(nullifiers: Nullifiers, modes: int, cutoff: int) -> Code:
-    """A preset's known states, or else the numerical kernel."""
+    """A preset's known states, the given words, or else the numerical kernel."""
+    if nullifiers.words and modes == 1:
+        return Code(nullifiers, cutoff, resized(np.array(nullifiers.words).T, cutoff, 1), len(nullifiers.words))
     if nullifiers.preset and modes == nullifiers.modes:
         basis = preset_code(nullifiers.preset, cutoff)
         return Code(nullifiers, cutoff, basis, basis.shape[1])
-    if nullifiers.gkp:
+    if not nullifiers.operators:
         return Code(nullifiers, cutoff, np.zeros((cutoff**modes, 0)), 0)
     kernel = find_kernel(nullifiers.operators, modes, cutoff)
     return Code(nullifiers, cutoff, resized(kernel.basis, cutoff, modes), kernel.dimension, kernel.residual)
@@ -85,7 +87,8 @@ def choose_target(code: Code | None, initial: State, given: State | None, modes:
         return None if given is None else Target(given.name, given.columns(cutoff))
     if given is None and code.basis.shape[1] == 1:
         found = "the kernel of δ" if code.dimension else "the state nearest to a kernel of δ"
-        return Target(str(code.nullifiers.preset or found), code.basis, code, np.ones((1, 1)))
+        named = code.nullifiers.preset or code.nullifiers.words
+        return Target(str(code.nullifiers) if named else found, code.basis, code, np.ones((1, 1)))
     state = given or initial
     columns = state.columns(cutoff)
     amplitudes = code.coordinates(columns)

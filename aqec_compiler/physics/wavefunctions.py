@@ -50,6 +50,18 @@ def _cats(cutoff: int, alpha: complex, r: float = 0.0) -> Array:
     return _squeezed_coherent(alpha, r, cutoff) * parities * np.sqrt([2 / (2 + overlap), -2 / overlap])
 
 
+def _cat_code(cutoff: int, alpha: complex, legs: int = 2) -> Array:
+    """With four legs, the words are the parts of |α⟩ that have 0 and 2 photons modulo 4."""
+    if legs == 2:
+        return _cats(cutoff, alpha)
+    n = np.arange(cutoff + 40 + min(4 * math.ceil(abs(alpha) ** 2), 10**5))
+    logs = n * cmath.log(alpha or 1e-300) - np.cumsum(np.log(n.clip(1))) / 2
+    words = np.zeros((len(n), 2), complex)
+    for word, first in zip(words.T, (0, 2), strict=True):
+        word[first::4] = np.exp(logs[first::4] - logs[first::4].real.max())
+    return (words / np.linalg.norm(words, axis=0))[:cutoff]
+
+
 def _cubic(cutoff: int, r: float, eta: float) -> Array:
     """exp(iηx³/3) S(−r) |0⟩, by the trapezoid rule, which is exact once it resolves the integrand."""
     turning_point = math.sqrt(2 * cutoff) + 8
@@ -140,7 +152,7 @@ _CODES: dict[str, Callable[..., Array]] = {
     "squeezed": lambda cutoff, r: _squeezed_coherent(0, -r, cutoff),
     "cubic": _cubic,
     "trisqueezed": _trisqueezed,
-    "cat": _cats,
+    "cat": _cat_code,
     "squeezed_cat": _cats,
     "epr": lambda cutoff, r: _gaussian(math.tanh(r) * np.array([[0, 1], [1, 0]]), cutoff),
     "pair_cat": _pair_cats,
@@ -159,7 +171,7 @@ def preset_modes(preset: Preset) -> int:
 @functools.lru_cache(maxsize=16)
 def preset_code(preset: Preset, cutoff: int) -> Array:
     """As columns, a basis of the space that a preset stabilises. For cats it is the even state, then the odd."""
-    values = {name: v for name, v in preset.arguments if name in PRESETS[preset.name].arguments}
+    values = {name: v for name, v in preset.arguments if name not in PRESETS[preset.name].state_arguments}
     return _CODES[preset.name](cutoff, **values)
 
 
@@ -173,5 +185,5 @@ def preset_state(preset: Preset, cutoff: int) -> Array:
         return code @ np.array([[math.cos(half)], [cmath.rect(math.sin(half), phi)]])
     index = values.get("logical", int(values.get("parity") == -1))
     if index >= code.shape[1]:
-        raise AqecError(f"logical must be below d = {code.shape[1]}, not {index}.")
+        raise AqecError(f"logical must be below {code.shape[1]}, the number of words, not {index}.")
     return code[:, [index]]

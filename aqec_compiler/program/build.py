@@ -19,6 +19,7 @@ from aqec_passes.factors import Coupling
 from aqec_passes.gates import OSCILLATOR_GATES
 from aqec_passes.native import MissingGates, least_additions, require_gates
 from aqec_passes.pipeline import build_pass_manager
+from aqec_passes.polynomial import highest_term
 from aqec_passes.synthesis import Synthesise
 from aqec_passes.trotterise import Trotterise, turns
 from aqec_passes.units import format_time, parse_time
@@ -73,7 +74,30 @@ def _require_every_round(nullifiers: Nullifiers, scheme: str, step: float | None
     try:
         require_gates(min(routes, key=lambda ops: len(least_additions(ops, device)[0])), device)
     except MissingGates as error:
-        raise error from None
+        if nullifiers.modes > 1:
+            raise error from None
+        raise MissingGates(f"{error} Or fit a round to the gates that it has, with --scheme fitted.") from None
+
+
+def beyond_synthesis(nullifiers: Nullifiers) -> str | None:
+    """Why these have no exact rounds on any device, if so."""
+    if nullifiers.words:
+        return f"{nullifiers.texts[0]} has no nullifier to synthesise"
+    if nullifiers.preset and nullifiers.preset.name == "fock":
+        return f"the nullifier of {nullifiers} is Hermitian, so exact rounds would only dephase"
+    for operator in nullifiers.operators:
+        if operator.degree > 2:
+            return f"the term {highest_term(operator)} has degree {operator.degree}, and exact rounds reach 2"
+    return None
+
+
+def require_synthesis(nullifiers: Nullifiers) -> None:
+    """Refuse what has no exact rounds, and name the way that remains."""
+    if reason := beyond_synthesis(nullifiers):
+        remedy = "Compile it with --scheme fitted, and no step."
+        if nullifiers.modes > 1:
+            remedy = "--scheme fitted reaches higher degrees, but on one mode only. Drop the term or approximate it."
+        raise AqecError(f"This cannot be compiled exactly: {reason}. {remedy}")
 
 
 def build_program(
@@ -86,6 +110,7 @@ def build_program(
     pass_manager: PassManager | None = None,
 ) -> Program:
     """Compile with settings that are already checked and complete."""
+    require_synthesis(nullifiers)
     manager = build_pass_manager(scheme, device, optimization_level) if pass_manager is None else pass_manager
     try:
         cycle = _cycle(nullifiers, scheme, step, rounds, manager)

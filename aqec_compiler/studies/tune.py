@@ -9,11 +9,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from aqec_compiler.api import compiled, raise_warnings
-from aqec_compiler.frontend.nullifiers import NullifierLike, read_nullifiers
-from aqec_compiler.options import RunOptions, device_of, level_of, takes
+from aqec_compiler.frontend.nullifiers import NullifierLike
+from aqec_compiler.ir.fit import FITTED
+from aqec_compiler.options import RunOptions, device_of, level_of, seed_of, takes
 from aqec_compiler.physics.diagnosis import diagnose
+from aqec_compiler.physics.given_codes import read_source
 from aqec_compiler.physics.logical import logical_words, stored_state
-from aqec_compiler.program.build import build_program, given_step
+from aqec_compiler.program.build import build_program, given_step, require_synthesis
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import NoiseLike
 from aqec_compiler.program.storage import DEFAULT_TIME, storage_device
@@ -66,7 +68,7 @@ def _fewest_rounds(run: Callable[[int], Tuning], error: float) -> Tuning:
     return dataclasses.replace(best, reached=True)
 
 
-@takes(RunOptions, without=("pass_manager", "backend", "tolerance"))
+@takes(RunOptions, without=("depth", "pass_manager", "backend", "tolerance"))
 def tune(
     nullifier: NullifierLike,
     *,
@@ -78,7 +80,6 @@ def tune(
     warm_start: bool = False,
     coefficients: bool = False,
     iterations: int = 120,
-    seed: int = 0,
     **options: Unpack[RunOptions],
 ) -> Tuning:
     """Optimise the signed step of every factor, for `rounds` rounds or for the fewest that reach `fidelity`.
@@ -95,6 +96,7 @@ def tune(
         coefficients: Also tune δ's coefficients. The target stays that of the given nullifier.
         cutoff: Of the optimiser's model. The reported figure is simulated at a larger one.
         iterations: Of L-BFGS-B, in each stage.
+        seed: Of the optimiser's random starts.
     """
     from aqec_compiler.search.tuning.search import Search  # loads SciPy's optimisers
 
@@ -107,7 +109,10 @@ def tune(
     wanted = 1 - limits.real_number("--fidelity", 0.5 if fidelity is None else fidelity, 0.01, 1 - 1e-10)
     if compiled(nullifier, {}) is not None:
         raise AqecError("Tuning starts from nullifiers, not from a compiled program. Give its nullifiers.")
-    nullifiers = read_nullifiers(nullifier, options.get("params"))
+    nullifiers = read_source(nullifier, options.get("params"))
+    if str(scheme).strip().lower() == FITTED:
+        raise AqecError("A fitted round has no steps to tune. Fit it with aqec compile, or leave --scheme out.")
+    require_synthesis(nullifiers)
     if nullifiers.gkp:
         raise AqecError("gkp cannot be tuned: its steps are fixed by the lattice. Scan delta with aqec sweep.")
     if nullifiers.modes > estimates.SEARCHED_MODES:
@@ -161,7 +166,7 @@ def tune(
         warm_start=bool(warm_start),
         coefficients=bool(coefficients),
         iterations=limits.whole_number("--iterations", iterations, 1, 10**5),
-        seed=limits.whole_number("--seed", seed, 0, 2**31 - 1),
+        seed=seed_of(options),
         progress=bool(options.get("progress")),
     )
     result = _fewest_rounds(search.run, wanted) if count is None else search.run(count)

@@ -11,7 +11,8 @@ from aqec_passes.errors import AqecError, brief
 EXPRESSION_LENGTH = 50_000
 NESTING = 64
 DEGREE = 16
-"""Of an intermediate product. A finished nullifier has degree two or less."""
+"""Of an intermediate product."""
+NULLIFIER_DEGREE = 8
 PRODUCT_TERMS = 100_000
 MAGNITUDE = 1e100
 MODES = 256
@@ -34,6 +35,9 @@ SWEEP_BYTES = 2**28
 SWEEP_POINTS = 100_000
 STUDY_ROUNDS = 10_000
 TUNED_ROUNDS = 200
+FITTED_DEPTH = 40
+FITTED_WORDS = 8
+FITTED_CUTOFF = 160
 DRAWN_OPERATIONS = 600
 
 

@@ -280,11 +280,16 @@ def number(mode: int = 0) -> Polynomial:
     return creation(mode) * annihilation(mode)
 
 
+def highest_term(operator: Polynomial) -> Polynomial:
+    """One term of the highest degree."""
+    monomial = max(operator.terms, key=monomial_degree)
+    return Polynomial({monomial: operator.terms[monomial]})
+
+
 def require_quadratic(operator: Polynomial, what: str) -> None:
     """Refuse an operator that conditional Gaussian gates cannot make, naming its highest term."""
     if operator.degree > 2:
-        worst = max(operator.terms, key=monomial_degree)
         raise AqecError(
-            f"{what} has the term {Polynomial({worst: operator.terms[worst]})}, of degree {operator.degree}. "
+            f"{what} has the term {highest_term(operator)}, of degree {operator.degree}. "
             "Conditional Gaussian gates reach degree 2: drop the term or approximate it."
         )

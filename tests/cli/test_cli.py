@@ -91,7 +91,7 @@ def test_notes_and_warnings_go_to_standard_error_once(aqec):
         "compile",
         "compil a",
         "compile a --stpe 1",
-        "compile a^3",
+        "compile a^3 --step 0.1",
         "compile a --step nan",
         "compile a --step -1",
         "compile a --step 1e30",

@@ -94,7 +94,7 @@ def test_a_factor_lasts_its_time_step_on_the_papers_device(nullifier):
 
 def test_ecd_refuses_what_it_cannot_make():
     with pytest.raises(aq.AqecError, match="cv_cs.*device='paper'"):
-        aq.compile_nullifier("cat(2)", device="ecd")
+        aq.compile_nullifier("cat(2)", scheme="bsb", device="ecd")
 
 
 def test_durations_keep_to_the_clock():

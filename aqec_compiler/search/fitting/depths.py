@@ -1,0 +1,93 @@
+"""Fit at a given depth, or choose one: the least that is enough without noise, and the best with it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+
+from aqec_compiler.program.program import Program
+from aqec_compiler.search.fitting.aim import Aim
+from aqec_compiler.search.fitting.check import Check, check_round
+from aqec_compiler.search.fitting.race import NOISELESS, NOISY, Heat, Race
+from aqec_compiler.support.progress import late_progress_bar
+from aqec_passes.device import Device
+from aqec_passes.operations import Operation
+
+GOAL = 1e-3
+"""The leakage at the end of the check that a chosen depth must reach, without noise."""
+DEEPEST_CHOSEN = 12
+_LADDER = (2, 4, 6, 8, 10, DEEPEST_CHOSEN)
+_NOISY_LADDER = (2, 3, *_LADDER[1:])
+_SCREENING_HEATS, _NOISY_FINALISTS = 2, 2
+
+
+@dataclasses.dataclass
+class DepthSearch:
+    """`assemble` makes a program of one round from its operations. A depth gives the same round, given or chosen."""
+
+    aim: Aim
+    device: Device
+    seed: int
+    assemble: Callable[[list[Operation]], Program]
+    executor: Executor | None
+    progress: bool
+
+    def _race(self, depth: int) -> Race:
+        return Race(self.aim, self.device, depth, self.seed, self.executor)
+
+    def _run(self, race: Race, heats: Sequence[Heat], give_up: bool = False) -> bool:
+        """Whether the race went through all of the heats."""
+        title, total = f"fitting depth {race.depth}", sum(heat.starts for heat in heats)
+        with late_progress_bar(title, total, self.progress) as advance:
+            for heat in heats:
+                race.run(heat, advance)
+                if give_up and race.candidates[0].error > heat.hopeless * GOAL:
+                    return False
+        return True
+
+    def _check(self, race: Race) -> Check:
+        """Without noise a check is cheap, and decides among the last candidates."""
+        checks = []
+        for candidate in race.candidates[: 1 if race.noisy else race.heats[-1].starts]:
+            program = self.assemble(candidate.ansatz.operations(candidate.variables))
+            checks.append(check_round(program, self.aim, candidate.ansatz, candidate.cutoff, self.progress))
+        return min(checks, key=lambda check: check.held)
+
+    def at_depth(self, depth: int) -> Check:
+        race = self._race(depth)
+        self._run(race, race.heats)
+        return self._check(race)
+
+    def _if_promising(self, depth: int) -> list[Check]:
+        race = self._race(depth)
+        return [self._check(race)] if self._run(race, NOISELESS, give_up=depth < DEEPEST_CHOSEN) else []
+
+    def chosen_depth(self) -> Check:
+        return self._best_depth() if self.device.noise.active(1) else self._least_depth()
+
+    def _least_depth(self) -> Check:
+        """The shallowest round found that reaches `GOAL`, or else the best."""
+        checks: list[Check] = []
+        for depth in _LADDER:
+            checks += self._if_promising(depth)
+            if checks and checks[-1].held <= GOAL:
+                return next(check for check in (*self._if_promising(depth - 1), checks[-1]) if check.held <= GOAL)
+        return min(checks, key=lambda check: check.held)
+
+    def _best_depth(self) -> Check:
+        """Every depth runs the cheap heats, until two in a row are no better. The best go on."""
+        races: list[Race] = []
+        for depth in _NOISY_LADDER:
+            races.append(self._race(depth))
+            self._run(races[-1], NOISY[:_SCREENING_HEATS])
+            if depth >= 6 and min(races, key=_error) not in races[-2:]:
+                break
+        finalists = sorted(races, key=_error)[:_NOISY_FINALISTS]
+        for race in finalists:
+            self._run(race, NOISY[_SCREENING_HEATS:])
+        return self._check(min(finalists, key=_error))
+
+
+def _error(race: Race) -> float:
+    return race.candidates[0].error
