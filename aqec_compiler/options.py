@@ -52,7 +52,7 @@ class CompileOptions(CircuitOptions, total=False):
     """Those, and the situation that the circuit is for.
 
     device: A built-in name, a TOML file or a `Device`. By default `ideal`, or a compiled program's own.
-    noise: Values that replace the device's, such as `{"loss": "5 kHz"}`.
+    noise: Values that replace the device's, such as `{"loss": "5 kHz"}` or `{"chi_over_2pi": "47 kHz"}`.
     initial: The STATE to start from. By default the vacuum.
     target: The STATE to compare with. By default the one that the nullifiers and `initial` single out.
     progress: Show the progress of slow work on standard error.
@@ -68,7 +68,7 @@ class CompileOptions(CircuitOptions, total=False):
 class RunOptions(CompileOptions, total=False):
     """Those, and how to simulate.
 
-    backend: `fock` (default) or `aer`.
+    backend: `fock`, `aer` or `pulse`. By default `pulse` on a device with a Hamiltonian, and otherwise `fock`.
     cutoff: Fock levels for each mode. By default it is chosen.
     tolerance: The trace distance that a run's approximations may cost. By default 1e-4, and 1e-3 on Aer.
     """

@@ -81,7 +81,9 @@ def source(metavar: str) -> Decorator:
             metavar="0|1|2",
             help="0: as synthesised. 1 (default): tidied. 2: fewest conditional gates.",
         ),
-        pairs("--noise", "noise", "Replace the device's loss, thermal, dephasing, t1 or t2, as in loss=5kHz."),
+        pairs(
+            "--noise", "noise", "Replace a noise or a parameter of the device, as in loss=5kHz or chi_over_2pi=47kHz."
+        ),
         PROGRESS,
     )
 
@@ -90,7 +92,9 @@ CUTOFF = click.option("--cutoff", type=int, metavar="N", help="Fock levels for e
 INITIAL = click.option("--initial", metavar="STATE", help="A preset, fock(n), or a .npy or .npz file.")
 TARGET = click.option("--target", metavar="STATE", help="The state to compare with.")
 ENGINE = together(
-    click.option("--backend", metavar="fock|aer", help="The simulator. Default: fock."),
+    click.option(
+        "--backend", metavar="fock|aer|pulse", help="The simulator. Default: fock; with a Hamiltonian, pulse."
+    ),
     CUTOFF,
     click.option(
         "--tolerance",

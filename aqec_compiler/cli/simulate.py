@@ -17,7 +17,7 @@ from aqec_compiler.cli.options import file_option, given, show
 @click.option("--shots", type=int, metavar="N", help="On Aer, run N trajectories in place of a density matrix.")
 @file_option("--save-state", formats=["npy"], text="Write the oscillators' final density matrix")
 def simulate(source: list[str], as_json: bool, plot: str | None, save_state: str | None, **options: Any) -> None:
-    """Run the compiled gates with noise. SOURCE is nullifiers or a program file."""
+    """Run the gates, or their samples, with noise. SOURCE is nullifiers, or a program or pulse file."""
     result = api.simulate(source, **given(options))
     show(result, as_json, plot)
     if save_state is not None:

@@ -139,3 +139,8 @@ def test_turns_by_outcome_need_a_measured_reset():
 def test_samples_in_the_wrong_unit_are_refused():
     with pytest.raises(aq.AqecError, match="units"):
         aq.simulate(samples(TRANSMON, segment(cavity(1e9), cavity(-1e9))))
+
+
+def test_endless_repeats_without_a_reset_are_refused():
+    with pytest.raises(aq.AqecError, match="fewer repeats"):
+        aq.simulate(samples(TRANSMON, segment(qubit(1.0)), repeat=10**9))

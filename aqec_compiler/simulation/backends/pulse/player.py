@@ -18,6 +18,7 @@ from aqec_compiler.simulation.backends.pulse.model import model_of
 from aqec_compiler.simulation.backends.pulse.stages import Driven, Idle
 from aqec_compiler.simulation.backends.pulse.steps import Branches, Joint, Prepare, Step, Turn
 from aqec_compiler.support.memory import require_memory
+from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.errors import AqecError
 from aqec_passes.operations import RESET
@@ -89,6 +90,8 @@ class Player:
     def __init__(self, blocks: Sequence[SampleBlock], sample_ns: float, device: Device, cutoff: int, tolerance: float):
         part = functools.cache(lambda segment: _part(segment, sample_ns, device, cutoff))
         self._blocks = [([part(s) for s in block.segments], block.repeat) for block in blocks if block.segments]
+        if sum(repeat * len(parts) for parts, repeat in self._blocks) > limits.SIMULATED_OPERATIONS:
+            raise AqecError(f"The run has more than {limits.SIMULATED_OPERATIONS:,} segments. Use fewer repeats.")
         uses = sum(
             repeat * sum(isinstance(item, Stage) for part in parts for item in part.items)
             for parts, repeat in self._blocks
