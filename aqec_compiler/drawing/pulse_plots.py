@@ -32,6 +32,7 @@ def _phase_space(axes: Axes, gates: list[Array], radius: float, title: str) -> N
             axes.plot(path.real, path.imag, color=colour, linewidth=0.9, label=None if index else name)
             axes.plot(path[-1].real, path[-1].imag, "o", color=colour, markersize=4)
     axes.set(xlim=(-radius, radius), ylim=(-radius, radius), xlabel="Re α", ylabel="Im α", aspect="equal")
+    axes.locator_params(nbins=5)
     axes.set_title(title, size=9)
 
 
