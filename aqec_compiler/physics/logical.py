@@ -74,3 +74,32 @@ def logical_images(evolve: Callable[[State], Array], words: Array) -> Array:
 def entanglement_fidelity(images: Array, words: Array) -> float:
     """Of the channel whose `logical_images` these are. Leakage counts as an error."""
     return float(np.einsum("ijij", words.conj().T @ images @ words).real) / words.shape[1] ** 2
+
+
+def memory_words(nullifiers: Nullifiers, cutoff: int) -> Array:
+    """The words by which a code's lifetimes are named; for a single state, that state.
+
+    A numerical kernel comes in an arbitrary basis. Where a tells its states apart, as it does the lobes of a cat,
+    the words are those states in the order of their angles.
+    """
+    words = logical_words(nullifiers, cutoff)
+    if words is None:
+        return find_code(nullifiers, 1, cutoff).basis
+    if nullifiers.preset or not nullifiers.operators or is_cat_like(nullifiers):
+        return words
+    centres, states = np.linalg.eig(words.conj().T @ (entries(annihilation(), cutoff, 1).sparse() @ words))
+    if min(abs(u - v) for u, v in itertools.combinations(centres, 2)) < 0.1:
+        return words
+    lobes = words @ states[:, np.lexsort((abs(centres), np.round(np.angle(centres) + 1e-3, 6) % (2 * np.pi)))]
+    first = lobes[(abs(lobes).min(axis=1) > 1e-8).argmax()]  # phases that do not depend on the cutoff
+    left, _, right = np.linalg.svd(lobes * np.exp(-1j * np.angle(first)), full_matrices=False)
+    return left @ right
+
+
+def logical_paulis(d: int) -> dict[str, Array]:
+    """X, Y and Z on d words; for d above 2, the Hermitian parts of the shift, of their product and of the clock."""
+    if d < 2:
+        return {}
+    shift, clock = np.roll(np.eye(d), 1, axis=0), np.diag(np.exp(2j * np.pi * np.arange(d) / d))
+    operators = {"x": shift, "y": 1j * shift @ clock, "z": clock}
+    return {name: (operator + operator.conj().T) / 2 for name, operator in operators.items()}

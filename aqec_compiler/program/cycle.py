@@ -1,0 +1,74 @@
+"""The part of a program that repeats, as a program of its own."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from aqec_compiler.ir.blocks import Block, packed
+from aqec_compiler.program.build import build_program
+from aqec_compiler.program.program import Program
+from aqec_compiler.program.pulses import Pulses
+from aqec_compiler.program.scheduling import Schedule, schedule_program
+from aqec_compiler.program.storage import delay, lab_rounds
+from aqec_passes.errors import AqecError
+from aqec_passes.trotterise import SCHEMES, turns
+from aqec_passes.units import format_time
+
+
+def with_rounds(program: Program, rounds: int) -> Program:
+    """The same program for another number of rounds. One with tuned steps goes round again."""
+    nullifiers, settings = program.nullifiers, program.settings
+    if nullifiers and settings.get("scheme") in SCHEMES and (settings.get("step") or nullifiers.gkp):
+        level = settings.get("optimization_level", 1)
+        return build_program(nullifiers, settings["scheme"], settings.get("step"), rounds, program.device, level)
+    return dataclasses.replace(program, blocks=tuple(packed(lab_rounds(program, rounds))))
+
+
+def repeating_block(program: Program) -> int | None:
+    """The number of the loop that holds the most rounds, if there is a loop with any."""
+    loops = [(block.resets * block.repeat, k) for k, block in enumerate(program.blocks) if block.repeat > 1]
+    rounds, index = max(loops, default=(0, 0))
+    return index if rounds else None
+
+
+def cycle_of(timed: Schedule) -> Schedule:
+    """One pass of the main loop, with its times. Rounds that make no loop, as tuned ones, are the cycle together."""
+    program = timed.program
+    if not program.rounds:
+        raise AqecError("The program has no rounds, so nothing repeats. Compile it with --rounds 1 or more.")
+    if repeating_block(program) is None and program.nullifiers and "strategy" not in program.settings:
+        scheme, count = program.settings.get("scheme"), len(program.nullifiers.operators)
+        uniform = scheme in SCHEMES and (program.settings.get("step") or program.nullifiers.gkp)
+        if uniform:  # too few rounds were compiled to show the loop
+            timed = schedule_program(with_rounds(program, 8 * max(1, len(turns(str(scheme), count)))))
+            program = timed.program
+    index = repeating_block(program)
+    if index is None:
+        waits = "strategy" in program.settings
+        segments = list(program.segments()) if waits else lab_rounds(program)
+        return schedule_program(dataclasses.replace(program, blocks=(Block.of_segments(segments),)))
+    once = dataclasses.replace(program.blocks[index], repeat=1)
+    return Schedule(dataclasses.replace(program, blocks=(once,)), (dataclasses.replace(timed.blocks[index], repeat=1),))
+
+
+def cycle_of_pulses(pulses: Pulses) -> Pulses:
+    """One pass of the main loop of samples; or all of them, if they have no loop."""
+    if not pulses.rounds:
+        raise AqecError("The pulses have no rounds, so nothing repeats. Build them with --rounds 1 or more.")
+    index = repeating_block(pulses.program)
+    if index is None:
+        return pulses
+    program = dataclasses.replace(pulses.program, blocks=(dataclasses.replace(pulses.program.blocks[index], repeat=1),))
+    return dataclasses.replace(pulses, program=program, blocks=(dataclasses.replace(pulses.blocks[index], repeat=1),))
+
+
+def padded(cycle: Schedule, round_ns: float) -> Schedule:
+    """A cycle with a wait ahead of each round, so that a round lasts `round_ns` on average."""
+    program = cycle.program
+    rounds = lab_rounds(program)
+    busy = sum(program.device.duration_ns(op) for segment in rounds for op in segment.ops) / len(rounds)
+    if round_ns < busy * (1 - 1e-12):
+        raise AqecError(f"A round takes {format_time(busy)} on this device. Give a --round-time of at least that.")
+    wait = delay(max(0.0, round_ns - busy), program.modes)
+    block = Block.of_segments([segment._replace(ops=(wait, *segment.ops)) for segment in rounds])
+    return schedule_program(dataclasses.replace(program, blocks=(block,)))
