@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from aqec_compiler.search.tuning.report import Tuning
     from aqec_compiler.simulation.result import Result
     from aqec_compiler.studies.analyze import Analysis, analyze
+    from aqec_compiler.studies.lifetime import Lifetime, lifetime
     from aqec_compiler.studies.protect import Protection, protect
     from aqec_compiler.studies.reproduce import Reproduction, reproduce
     from aqec_compiler.studies.storage import storage_program
@@ -58,6 +59,7 @@ _LAZY = {
     "drawing.plots": ("plot_photons", "plot_rounds", "plot_wigner"),
     "simulation.result": ("Result",),
     "studies.analyze": ("Analysis", "analyze"),
+    "studies.lifetime": ("Lifetime", "lifetime"),
     "studies.protect": ("Protection", "protect"),
     "studies.reproduce": ("Reproduction", "reproduce"),
     "studies.storage": ("storage_program",),
@@ -76,6 +78,7 @@ __all__ = [
     "Device",
     "Diagram",
     "Hamiltonian",
+    "Lifetime",
     "NativeGate",
     "Noise",
     "Operation",
@@ -99,6 +102,7 @@ __all__ = [
     "creation",
     "device_text",
     "draw",
+    "lifetime",
     "load_device",
     "load_program",
     "load_pulses",

@@ -2,7 +2,7 @@
 
 import click
 
-from aqec_compiler.cli import programs, pulses, simulate, studies
+from aqec_compiler.cli import lifetime, programs, pulses, simulate, studies
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -26,6 +26,7 @@ for command in (
     simulate.simulate,
     studies.analyze,
     studies.protect,
+    lifetime.lifetime,
     studies.sweep,
     studies.reproduce,
     studies.tune,

@@ -11,20 +11,19 @@ import numpy as np
 from aqec_compiler.api import Source, raise_warnings, schedule
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers
-from aqec_compiler.ir.blocks import packed
 from aqec_compiler.options import RunOptions, compile_options, takes
 from aqec_compiler.physics.fock_space import Array, entries
 from aqec_compiler.physics.kernel import find_kernel
 from aqec_compiler.physics.logical import code_state
 from aqec_compiler.physics.states import State
-from aqec_compiler.program.build import build_program
+from aqec_compiler.program.cycle import cycle_of, with_rounds
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import schedule_program
-from aqec_compiler.program.storage import lab_rounds
 from aqec_compiler.search import estimates
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, checked_engine
 from aqec_compiler.simulation.convergence import code_cutoff, run_job
+from aqec_compiler.simulation.memory_figures import converged_decay
 from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.simulation.run import program_state, run_once
 from aqec_compiler.support.tables import summary
@@ -98,15 +97,6 @@ class Analysis(Report):
         )
 
 
-def _with_rounds(program: Program, rounds: int) -> Program:
-    """The same program for another number of rounds. One with tuned steps goes round again."""
-    nullifiers, settings = program.nullifiers, program.settings
-    if nullifiers and settings.get("step") and settings.get("scheme") in ("sbs", "bsb", "st"):
-        level = settings.get("optimization_level", 1)
-        return build_program(nullifiers, settings["scheme"], settings["step"], rounds, program.device, level)
-    return dataclasses.replace(program, blocks=tuple(packed(lab_rounds(program, rounds))))
-
-
 def _canonical(operators: tuple[Polynomial, ...]) -> bool:
     """Whether the nullifiers obey the commutation relations of annihilation operators."""
     return all(
@@ -142,7 +132,7 @@ def _depth(found: Analysis, start: State, cutoff: int) -> None:
     for most in (50, 300, _LONGEST if found.program.modes == 1 else 400):  # noise is sliced for the whole length
         found.error_by_round.clear()
         result = run_once(
-            Job(schedule_program(_with_rounds(found.program, most)), cutoff, 1e-3), "fock", start, watch=watch
+            Job(schedule_program(with_rounds(found.program, most)), cutoff, 1e-3), "fock", start, watch=watch
         )
         errors = found.error_by_round
         if (
@@ -162,14 +152,22 @@ def _depth(found: Analysis, start: State, cutoff: int) -> None:
         found.warnings += (f"The simulated depth is in doubt. {doubt}",)
 
 
-def _steady_state(found: Analysis, nullifiers: Nullifiers, cutoff: int, given_cutoff: int) -> None:
+def _steady_state(found: Analysis, nullifiers: Nullifiers, given_cutoff: int, progress: bool) -> None:
+    job = Job(cycle_of(schedule_program(found.program)), given_cutoff, 1e-4, progress=progress)
+    decay, doubts = converged_decay(job, "fock", code_state(nullifiers), logical=False)
+    found.steady_state_leakage, found.steady_state_converged = decay.steady.leakage, not doubts
+    found.warnings += doubts
+
+
+def _steady_state_of_two_modes(found: Analysis, nullifiers: Nullifiers, cutoff: int, given_cutoff: int) -> None:
+    """By a direct run, since a basis of so many density matrices would not fit."""
     step, rounds = found.program.settings.get("step"), 400.0
     if step:
         rounds = 30 * len(nullifiers.operators) * min(100, estimates.natural_step(nullifiers, cutoff) / step) ** 2
-    count = 8 * math.ceil(min(max(rounds, 200 if nullifiers.modes == 1 else 80), _LONGEST) / 8)
-    largest = 2 * cutoff if nullifiers.modes == 1 else cutoff + 4
+    count = 8 * math.ceil(min(max(rounds, 80), _LONGEST) / 8)
+    largest = cutoff + 4
     while True:
-        job = Job(schedule_program(_with_rounds(found.program, count)), given_cutoff, 1e-4)
+        job = Job(schedule_program(with_rounds(found.program, count)), given_cutoff, 1e-4)
         result = run_job(job, "fock", code_state(nullifiers), tails=False, largest=largest)
         middle, last = result.by_round["leakage"][[count // 2, count]]
         settled = abs(last - middle) <= 0.05 * last + 1e-8
@@ -250,7 +248,10 @@ def analyze(
         found.notes += ("No state is stabilised, so there is no depth and no leakage.",)
         return found
     size = given_cutoff or estimates.working_cutoff(nullifiers, start)
-    _steady_state(found, nullifiers, size, given_cutoff)
+    if nullifiers.modes == 1:
+        _steady_state(found, nullifiers, given_cutoff, bool(options.get("progress")))
+    else:
+        _steady_state_of_two_modes(found, nullifiers, size, given_cutoff)
     _depth(found, start, size)
     if not nullifiers.gkp:
         scheme = program.settings.get("scheme")

@@ -17,6 +17,7 @@ from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.logical import entanglement_fidelity, logical_images, logical_words, stored_state
 from aqec_compiler.physics.observables import Observables
 from aqec_compiler.physics.states import State
+from aqec_compiler.program.cycle import cycle_of, padded, with_rounds
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import NoiseLike, schedule_program
 from aqec_compiler.program.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, protocol, storage_device
@@ -24,9 +25,11 @@ from aqec_compiler.search.estimates import has_code
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, checked_engine, load_backend, searching_backend
 from aqec_compiler.simulation.convergence import run_job
+from aqec_compiler.simulation.decay import decay_at
+from aqec_compiler.simulation.memory_figures import Lifetimes, lifetimes_of
 from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.simulation.run import program_state, run_once
-from aqec_compiler.studies.lifetimes import Lifetimes, fit_lifetimes
+from aqec_compiler.studies.lifetime import lifetime_entries
 from aqec_compiler.support.progress import progress_bar
 from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
@@ -102,11 +105,7 @@ class Protection(Report):
         ]
         parts = [summary(entries), table(["QEC", "gates", "time", *(name.replace("_", " ") for name in names)], rows)]
         if fit := self.lifetimes:
-            times = {"T_X": fit.t_x, "T_Y": fit.t_y, "T_Z": fit.t_z, "Fock qubit": fit.t_fock}
-            shown = [(name, t and format_time(float(f"{t * 1e9:.3g}"))) for name, t in times.items()]
-            parts.append(
-                summary([("continual rounds", f"every {format_time(fit.round_ns)}"), *shown, ("gain", fit.gain)])
-            )
+            parts.append(summary([("continual rounds", f"every {format_time(fit.round_ns)}"), *lifetime_entries(fit)]))
         return "\n\n".join(parts)
 
 
@@ -183,6 +182,13 @@ class _Study:
         return rows
 
 
+def _gkp_lifetimes(job: Job, backend: str, round_ns: float | None) -> Lifetimes:
+    """Of the rounds back to back, or padded to `round_ns`, at the cutoff of the other figures."""
+    cycle = cycle_of(schedule_program(with_rounds(job.schedule.program, 8)))
+    job = dataclasses.replace(job, schedule=cycle if round_ns is None else padded(cycle, round_ns))
+    return lifetimes_of(decay_at(job, searching_backend(backend)), job, words=2)
+
+
 @takes(RunOptions, without=("target",))
 def protect(
     source: Source,
@@ -242,8 +248,7 @@ def protect(
             rows += study.rows(strategy, noisy, start)
             advance(1)
         if gkp_qubit:
-            lifetimes, top = fit_lifetimes(program, target, round_ns, job, name)
-            study.top_population = max(study.top_population, top)
+            lifetimes = _gkp_lifetimes(job, name, round_ns)
     doubt = next((pilot.warnings[-1] for pilot in pilots if not pilot.converged), None)
     if size:
         doubt = cutoffs.too_small(chosen, study.top_population, cutoffs.next_to_try(chosen, program.modes))
