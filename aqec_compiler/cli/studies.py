@@ -59,6 +59,7 @@ def protect(
 @file_option(
     "-o", "--output", formats=["csv"], text="Append each point here, and skip those that it holds", resumed=True
 )
+@click.option("--lifetimes", is_flag=True, help="Record the figures of aqec lifetime in place of those of simulate.")
 @click.option("--retry-failed", is_flag=True, help="Run again the points that are recorded as failed.")
 @shared.together(shared.ENGINE, shared.INITIAL, shared.TARGET, shared.WORKERS, shared.REPORT)
 def sweep(source: list[str], grid: dict[str, str], as_json: bool, plot: str | None, **options: Any) -> None:

@@ -23,7 +23,7 @@ from aqec_compiler.program.pulses import Pulses, Timed, check_playable
 from aqec_compiler.simulation.backends.interface import checked_engine
 from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.studies.grid import SETTINGS, gkp_axes, is_noise, is_parameter, read_grid, typed_axes
-from aqec_compiler.studies.sweep_file import Row, SweepFile
+from aqec_compiler.studies.sweep_file import LIFETIME_FIGURES, Row, SweepFile
 from aqec_compiler.studies.sweep_points import (
     RESULTS,
     Shared,
@@ -50,6 +50,20 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+_TITLES = {"t_x": "T_X (s)", "t_y": "T_Y (s)", "t_z": "T_Z (s)"}
+
+
+def _is_bound(row: Row, name: str) -> bool:
+    return name in (row.get("lower_bounds") or "").split()
+
+
+def _cell(row: Row, name: str) -> object:
+    """Lifetimes converge to three digits at best."""
+    if name not in LIFETIME_FIGURES or name == "steady_fidelity" or row[name] is None:
+        return row[name]
+    return f"> {row[name]:.3g}" if _is_bound(row, name) else float(f"{row[name]:.3g}")
+
+
 @dataclasses.dataclass(frozen=True, repr=False)
 class Sweep(Report):
     """One row for each point of the grid, in its order. `computed` of them were not in the file already."""
@@ -62,6 +76,21 @@ class Sweep(Report):
     warnings: tuple[str, ...]
     _typed: tuple[Axis, ...] = dataclasses.field(default=(), compare=False)
 
+    def _figures(self) -> list[str]:
+        """Those that are shown, in order of interest."""
+        names = (
+            "fidelity",
+            "leakage",
+            "mean_photons",
+            "t_x",
+            "t_y",
+            "t_z",
+            "gain",
+            "steady_fidelity",
+            "steady_leakage",
+        )
+        return [name for name in names if any(row.get(name) is not None for row in self.rows)]
+
     def _shown_axes(self) -> list[Axis]:
         return list(self._typed) or typed_axes(self.axes, self.axes)
 
@@ -73,29 +102,33 @@ class Sweep(Report):
         return {name: value for name, value in dataclasses.asdict(self).items() if name != "_typed"}
 
     def _figure(self) -> Figure:
-        from aqec_compiler.drawing.study_plots import plot_sweep  # loads Matplotlib
+        from aqec_compiler.drawing.lifetime_plots import plot_lifetime_sweep  # these load Matplotlib
+        from aqec_compiler.drawing.study_plots import plot_sweep
 
-        names = ("fidelity", "leakage", "mean_photons", "converged")
+        names = [*self._figures(), "converged"]
+        if "t_z" in names:
+            tables = {name: self.values(name) for name in ("t_z", "t_x", "converged")}
+            for name in ("t_z", "t_x"):
+                tables[f"{name}_bound"] = np.reshape([_is_bound(row, name) for row in self.rows], tables[name].shape)
+            return plot_lifetime_sweep(self.nullifier, self._shown_axes(), tables)
         return plot_sweep(self.nullifier, self._shown_axes(), {name: self.values(name) for name in names})
 
     def __str__(self) -> str:
-        figures = [
-            name for name in ("fidelity", "leakage", "mean_photons") if any(row[name] is not None for row in self.rows)
-        ]
         axes = self._shown_axes()
         # A level in dB is also shown as the number that it stands for.
         numbers = [axis.name for axis in axes if axis.unit == "dB"]
-        names = [*numbers, *([] if "rounds" in self.axes else ["rounds"]), *figures, "cutoff"]
+        setting = "step" if "steady_leakage" in self._figures() else "rounds"
+        names = [*numbers, *([] if setting in self.axes else [setting]), *self._figures(), "cutoff"]
         points = itertools.product(*(axis.values for axis in axes))
         rows = [
             [
                 *("off" if value is None else value for value in point),
-                *(row[name] for name in names),
+                *(_cell(row, name) for name in names),
                 "FAILED" if row["status"] != "ok" else "" if row["converged"] else "not converged",
             ]
             for point, row in zip(points, self.rows[:400], strict=False)
         ]
-        header = [title.replace("_", " ") for title in (*(axis.title for axis in axes), *names, "")]
+        header = [_TITLES.get(title, title.replace("_", " ")) for title in (*(axis.title for axis in axes), *names, "")]
         more = f"\nand {len(self.rows) - len(rows):,} more rows" if len(self.rows) > len(rows) else ""
         head = summary(
             [("nullifier", self.nullifier), ("points", f"{len(self.rows):,}, of which {self.computed:,} are new")]
@@ -161,6 +194,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
+    lifetimes: bool = False,
     **options: Unpack[RunOptions],
 ) -> Sweep:
     """Simulate every point of a grid.
@@ -173,8 +207,13 @@ def sweep(
         executor: Any `concurrent.futures` executor. By default `workers` local processes, one for each core.
         scheduler: The address of a Dask scheduler to run on.
         retry_failed: Run again the points that the file records as failed.
+        lifetimes: Record the figures of `lifetime` in place of those of `simulate`.
     """
     axes = read_grid(grid)
+    if lifetimes and ("rounds" in axes or options.get("target") is not None):
+        raise AqecError(
+            "With --lifetimes the rounds go on for ever, inside the code. Leave out the axis rounds and --target."
+        )
     shown = typed_axes(grid, axes)
     params, scheme, rounds = options.get("params"), options.get("scheme"), options.get("rounds")
     step, dt = options.get("step"), options.get("dt")
@@ -212,6 +251,7 @@ def sweep(
         initial=portable_state(options.get("initial"), modes, bound),
         target=portable_state(options.get("target"), modes, bound),
         schedule=timed,
+        lifetimes=bool(lifetimes),
     )
     fixed = {
         "step": given_step(step, dt, hardware),
@@ -223,7 +263,7 @@ def sweep(
     file = None
     if output is not None:
         file_format(output, ["csv"])
-        file = SweepFile(output, ["key", "nullifier", "device", *axes, "scheme", "step", "rounds", *RESULTS])
+        file = SweepFile(output, ["key", "nullifier", "device", *axes, "scheme", "step", "rounds", *shared.results])
         ours = set(keys)
         file.rows = [row for row in file.rows if row["key"] not in ours or not _runs_again(row, retry_failed)]
         file.rewrite(file.rows)
@@ -251,7 +291,7 @@ def sweep(
         found,
         texts,
         axes,
-        [{**dict.fromkeys(RESULTS), **done[k], **run.labels} for run in runs for k in run.keys.values()],
+        [{**dict.fromkeys(shared.results), **done[k], **run.labels} for run in runs for k in run.keys.values()],
         total,
     )
     if hardware.hamiltonian:

@@ -16,8 +16,19 @@ from aqec_passes.text_file import PathLike, decode, read_bytes
 VERSION = 1
 """Each row's key starts with it: `v1-…`."""
 FIGURES = ("fidelity", "root_fidelity", "leakage", "mean_photons", "excitation")
-_NUMBERS = ("step", "rounds", "cutoff", *FIGURES)
-_TEXT = ("key", "nullifier", "device", "scheme", "message", "status")
+LIFETIME_FIGURES = (
+    "t_x",
+    "t_y",
+    "t_z",
+    "t_fock",
+    "gain",
+    "round_ns",
+    "steady_leakage",
+    "steady_fidelity",
+    "settling_time",
+)
+_NUMBERS = ("step", "rounds", "cutoff", *FIGURES, *LIFETIME_FIGURES)
+_TEXT = ("key", "nullifier", "device", "scheme", "lower_bounds", "message", "status")
 Row = dict[str, Any]
 
 

@@ -22,7 +22,8 @@ from aqec_compiler.simulation.backends.interface import Job
 from aqec_compiler.simulation.convergence import run_job
 from aqec_compiler.simulation.run import program_state
 from aqec_compiler.studies.grid import is_noise, is_parameter
-from aqec_compiler.studies.sweep_file import FIGURES, VERSION, Row
+from aqec_compiler.studies.lifetime import cycle_of_nullifiers, held_cycle, lifetime_of
+from aqec_compiler.studies.sweep_file import FIGURES, LIFETIME_FIGURES, VERSION, Row
 from aqec_compiler.support.tables import certain_digits
 from aqec_compiler.support.threads import blas_threads_for
 from aqec_passes.device import Device
@@ -31,6 +32,7 @@ from aqec_passes.errors import AqecError
 from aqec_passes.flags import keeping_flags
 
 RESULTS = (*FIGURES, "cutoff", "converged", "message", "status")
+LIFETIME_RESULTS = (*LIFETIME_FIGURES, "lower_bounds", "cutoff", "converged", "message", "status")
 
 _KEYED_DESCRIPTIONS = {
     "dispersive": "cv_cr is the only conditional gate; every quadratic nullifier compiles",
@@ -60,6 +62,12 @@ class Shared:
     initial: StateLike
     target: StateLike
     schedule: Timed | None = None
+    lifetimes: bool = False
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        """The columns that a point fills."""
+        return LIFETIME_RESULTS if self.lifetimes else RESULTS
 
     def digest(self) -> str:
         def plain(value: Any) -> Any:
@@ -68,7 +76,9 @@ class Shared:
             content = hashlib.sha256(value.tobytes()).hexdigest()
             return content if len(set(value.shape)) == 1 else [content, value.shape]  # modes of unequal dimensions
 
-        settings = {name: value for name, value in vars(self).items() if name != "schedule"}
+        settings = {name: value for name, value in vars(self).items() if name not in ("schedule", "lifetimes")}
+        if self.lifetimes:
+            settings["lifetimes"] = True
         if self.schedule is not None:
             content = self.schedule.to_dict()
             content["source"].pop("decibels", None)  # where units change a result, `reads_as_stored` shows it
@@ -108,7 +118,7 @@ class Run:
 
     def rows(self, status: str, message: str) -> list[Row]:
         common = {"nullifier": "; ".join(self.shared.texts), "device": self.shared.device.name, **self.labels}
-        blank = {**dict.fromkeys(RESULTS), "message": message or None, "status": status}
+        blank = {**dict.fromkeys(self.shared.results), "message": message or None, "status": status}
         return [
             {"key": key, **common, "scheme": self.scheme, "step": self.step, "rounds": depth, **blank}
             for depth, key in self.keys.items()
@@ -118,7 +128,8 @@ class Run:
 def _timed(run: Run) -> Timed:
     shared = run.shared
     if shared.schedule is not None:
-        return playable(shared.schedule, CompileOptions(noise=run.noise or None))
+        prepare = held_cycle if shared.lifetimes else playable
+        return prepare(shared.schedule, CompileOptions(noise=run.noise or None))
     nullifiers = read_nullifiers(shared.texts, shared.params, run.free)
     # A step that has to be chosen is chosen for the whole axis, whatever part of it is missing.
     rounds = run.longest if run.step is None else max(run.keys, key=lambda depth: depth or 0)
@@ -132,6 +143,8 @@ def _timed(run: Run) -> Timed:
         initial=shared.initial,
         target=shared.target,
     )
+    if shared.lifetimes:
+        return cycle_of_nullifiers(nullifiers, options)
     return schedule_program(compile_quietly(nullifiers, options))
 
 
@@ -141,18 +154,17 @@ def failure_text(error: BaseException) -> str:
         return str(error) if isinstance(error, AqecError) else f"{type(error).__name__}: {error}"
 
 
-@keeping_flags()
-def simulate_run(run: Run) -> list[Row]:
-    """The run's rows, marked as failed if anything goes wrong."""
-    shared = run.shared
-    try:
-        timed = _timed(run)
-        program = timed.program
-        target = None if shared.target is None else program_state(program, shared.target)
-        job = Job(timed, shared.cutoff, shared.tolerance)
-        result = run_job(job, shared.backend, program_state(program, shared.initial), target)
-    except Exception as error:  # whatever goes wrong at one point, the others go on
-        return run.rows("failed", failure_text(error))
+def _lifetime_rows(run: Run, job: Job) -> list[Row]:
+    found = lifetime_of(job, run.shared.backend, run.shared.initial)
+    (row,) = run.rows("ok", " ".join([*found.program.notes, *found.warnings]))
+    row |= {name: getattr(found, name) for name in (*LIFETIME_FIGURES, "cutoff", "converged")}
+    return [row | {"step": found.program.settings.get("step"), "lower_bounds": " ".join(found.lower_bounds) or None}]
+
+
+def _simulated_rows(run: Run, job: Job) -> list[Row]:
+    shared, program = run.shared, job.schedule.program
+    target = None if shared.target is None else program_state(program, shared.target)
+    result = run_job(job, shared.backend, program_state(program, shared.initial), target)
     rows = run.rows("ok", " ".join([*program.notes, *result.warnings]))
     for row in rows:
         depth = row["rounds"]
@@ -165,6 +177,16 @@ def simulate_run(run: Run) -> list[Row]:
         row["rounds"] = program.rounds if depth is None else depth
         row |= {"step": program.settings.get("step"), "cutoff": result.cutoff, "converged": result.converged}
     return rows
+
+
+@keeping_flags()
+def simulate_run(run: Run) -> list[Row]:
+    """The run's rows, marked as failed if anything goes wrong."""
+    try:
+        job = Job(_timed(run), run.shared.cutoff, run.shared.tolerance)
+        return _lifetime_rows(run, job) if run.shared.lifetimes else _simulated_rows(run, job)
+    except Exception as error:  # whatever goes wrong at one point, the others go on
+        return run.rows("failed", failure_text(error))
 
 
 def simulate_on_one_thread(run: Run) -> list[Row]:

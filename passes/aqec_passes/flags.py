@@ -43,6 +43,7 @@ FLAGS = {
     "--level": Flag("level=", "gate|factor"),
     "--no-phases": Flag("phases=False"),
     "--no-progress": Flag("progress=False"),
+    "--lifetimes": Flag("lifetimes=True"),
     "--noise": Flag("noise=", _PAIR),
     "--objective": Flag("objective=", "prepare|recover|qubit|cycle"),
     "--output": Flag("output=", _FILE),

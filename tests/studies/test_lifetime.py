@@ -1,0 +1,158 @@
+"""Lifetimes against dense superoperators, closed forms and direct runs."""
+
+import json
+
+import numpy as np
+import pytest
+
+import aqec_compiler as aq
+import reference as ref
+from aqec_compiler.physics.slow_modes import spectra
+
+CAT = {"scheme": "bsb", "step": 0.1, "device": "paper", "noise": {"dephasing": "5 kHz"}}
+
+
+def test_the_spectrum_gives_every_later_pass_of_a_random_channel():
+    rng = np.random.default_rng(0)
+    kraus = np.linalg.qr(rng.normal(size=(10, 5)) + 1j * rng.normal(size=(10, 5)))[0].reshape(2, 5, 5)
+
+    def channel(rho):
+        return 0.98 * sum(k @ rho @ k.conj().T for k in kraus)
+
+    rho, probe = ref.as_matrix(ref.fock(0, 5)), ref.as_matrix(np.exp(1j * np.arange(5)))
+    *_, (spectrum, exact) = spectra(channel, rho, [probe], 40)
+    assert exact
+    for passes in range(60):
+        assert spectrum.means(np.array([passes]))[0, 0] == pytest.approx(np.vdot(probe, rho).real, abs=1e-10)
+        assert spectrum.lost(passes) == pytest.approx(0.02 * 0.98**passes)
+        rho = channel(rho)
+
+
+@pytest.mark.parametrize(
+    ("nullifier", "times"),
+    [
+        ("cat(1.5)", (44.53e-6, 43.99e-6, 3.70e-3)),
+        ("cat(2)", (24.99e-6, 24.98e-6, 64.7e-3)),
+        ("a^2 - 2.25", (44.53e-6, 43.99e-6, 3.70e-3)),
+    ],
+)
+def test_cats_against_the_eigenvalues_of_a_dense_superoperator(nullifier, times):
+    found = aq.lifetime(nullifier, **CAT)
+    assert (found.t_x, found.t_y) == pytest.approx(times[:2], rel=2e-3)
+    assert found.t_z == pytest.approx(times[2], rel=0.03)
+    assert (found.converged, found.lower_bounds, found.round_ns) == (True, (), pytest.approx(20))
+    assert found.t_fock == pytest.approx(3 / 15e3)
+    assert found.gain == pytest.approx(3 / sum(1 / time for time in times) / found.t_fock, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("nullifier", "options"),
+    [
+        ("cat(1.2j)", {}),
+        ("squeezed_cat(1, 0.3)", {"optimization_level": 2}),
+        ("cat(1.2)", {"scheme": "st", "step": 0.05, "rounds": 1}),
+    ],
+)
+def test_a_cats_phase_flips_and_leakage_against_a_direct_run(nullifier, options):
+    options = {"step": 0.1, "device": "paper", "noise": {"loss": "40 kHz"}} | options
+    found = aq.lifetime(nullifier, **options)
+    gap = 2 * round(2500 / found.round_ns)  # about half of T_X
+    runs = [aq.simulate(nullifier, initial=nullifier, cutoff=32, **options | {"rounds": k * gap}) for k in (2, 3, 4)]
+    # The parity settles at a value that is not zero, so the differences are what decays.
+    first, second, third = (run.state.diagonal().real @ (-1.0) ** np.arange(32) for run in runs)
+    assert found.t_x == pytest.approx(
+        gap * 1e-9 * found.round_ns / np.log((first - second) / (second - third)), rel=0.02
+    )
+    assert found.steady_leakage == pytest.approx(runs[1].leakage, rel=0.25)
+
+
+@pytest.mark.parametrize("device", ["ecd", "transmon"])
+def test_gkp_against_direct_runs(device):
+    found = aq.lifetime("gkp(0.5)", device=device)
+    assert found.backend == ("pulse" if device == "transmon" else "fock")
+    for axis, angles in (("y", "theta=pi/2, phi=pi/2"), ("z", "theta=0")):
+        run = aq.simulate(
+            "gkp(0.5)", device=device, rounds=64, initial=f"gkp(0.5, {angles})", cutoff=found.cutoff, tolerance=1e-3
+        )
+        values = run.by_round[f"logical_{axis}"]
+        assert getattr(found, f"t_{axis}") == pytest.approx(
+            24e-9 * found.round_ns / np.log(values[40] / values[64]), rel=0.01
+        )
+    assert found.t_x == pytest.approx(found.t_z, rel=0.03)
+
+
+def test_a_pulse_file_on_its_own_and_on_a_miscalibrated_device(tmp_path):
+    aq.pulses("coherent(1)", step=0.5, rounds=6, device="transmon").save(tmp_path / "p.json")
+    right, wrong = (aq.lifetime(tmp_path / "p.json", noise=noise) for noise in (None, {"chi_over_2pi": "50 kHz"}))
+    assert right.steady_fidelity == pytest.approx(
+        aq.simulate("coherent(1)", step=0.5, rounds=60, device="transmon").fidelity, abs=2e-4
+    )
+    assert wrong.steady_fidelity < right.steady_fidelity - 0.005
+
+
+def test_a_single_state_has_a_steady_fidelity_and_a_time_to_settle():
+    options = {"step": 0.3, "device": "ecd"}
+    found, run = aq.lifetime("coherent(1+1j)", **options), aq.simulate("coherent(1+1j)", rounds=250, **options)
+    assert found.steady_fidelity == pytest.approx(run.fidelity, abs=1e-4)
+    assert found.settling_rounds == np.flatnonzero(abs(run.by_round["fidelity"] - run.fidelity) > 0.01).max() + 1
+    assert found.settling_time == pytest.approx(found.settling_rounds * run.program.duration_ns / 250 * 1e-9)
+    assert found.t_x is found.t_fock is found.gain is None
+
+
+def test_what_never_decays_is_given_as_a_bound():
+    found = aq.lifetime("cat(1.5)", step=0.1, noise={"dephasing": "5 kHz"})  # parity is conserved
+    assert found.lower_bounds == ("t_x",)
+    assert found.t_x > 1 > found.t_z
+    assert "T_X" + " " * 13 + "> " in str(found)
+
+
+def test_a_cutoff_that_is_too_small_says_so():
+    with pytest.warns(aq.AqecWarning, match="Not converged at cutoff 16: .*T_Z"):
+        assert not aq.lifetime("cat(2)", cutoff=16, **CAT).converged
+
+
+def test_a_stored_programs_waits_are_part_of_its_cycle():
+    stored = aq.storage_program("cat(1.5)", step=0.1, rounds=4, time="2us", device="paper")
+    padded = aq.lifetime("cat(1.5)", step=0.1, device="paper", round_time="520ns")
+    assert aq.lifetime(stored).round_ns == pytest.approx(520)
+    assert aq.lifetime(stored).t_z == pytest.approx(padded.t_z)
+
+
+def test_the_command(aqec, tmp_path):
+    found = json.loads(
+        aqec("lifetime", "cat(1.5)", "--step", 0.1, "--device", "paper", "--json", "--plot", "t.png").out
+    )
+    assert {"t_x", "t_y", "t_z", "t_fock", "gain", "round_ns", "steady_leakage", "converged"} <= found.keys()
+    assert "steady fidelity" in aqec("lifetime", "a - 1", "--plot", "s.png").out
+    assert all((tmp_path / name).stat().st_size > 1000 for name in ("t.png", "s.png"))
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "words"),
+    [
+        ("epr(0.3)", {}, "one mode"),
+        ("a†", {}, "no stabilised state"),
+        ("cat(2)", {"backend": "aer"}, "Aer does not"),
+        ("cat(2)", {"initial": "fock(1)"}, "all of its states"),
+        ("cat(2)", {"rounds": 0}, "no rounds"),
+        ("cat(2)", {"round_time": "1ns"}, "at least"),
+    ],
+)
+def test_what_has_no_lifetime_is_refused(source, options, words):
+    with pytest.raises(aq.AqecError, match=words):
+        aq.lifetime(source, step=0.1, **options)
+
+
+def test_a_sweep_records_lifetimes_beside_its_other_rows(tmp_path):
+    path, grid, options = tmp_path / "s.csv", {"alpha": [1, 1.5]}, {"workers": 1, **CAT}
+    aq.sweep("cat(alpha)", grid, output=path, rounds=2, **options)
+    found = aq.sweep("cat(alpha)", grid, output=path, rounds=2, lifetimes=True, **options)
+    assert found.computed == 2
+    assert found.values("t_z")[1] == pytest.approx(3.70e-3, rel=0.03)
+    again = aq.sweep("cat(alpha)", grid, output=path, rounds=2, lifetimes=True, **options)
+    assert (again.computed, str(again).splitlines()[3:]) == (0, str(found).splitlines()[3:])
+    bit_flips, phase_flips = (axes.lines[0] for axes in again.plot(tmp_path / "s.png").axes)
+    assert bit_flips.get_xdata().tolist() == [1, 2.25]
+    assert phase_flips.get_ydata().tolist() == found.values("t_x").tolist()
+    with pytest.raises(aq.AqecError, match="for ever"):
+        aq.sweep("cat(1)", {"rounds": [1]}, lifetimes=True)
