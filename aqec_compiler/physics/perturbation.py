@@ -1,4 +1,4 @@
-"""The steady-state leakage of the master equation D[δ] + ε D[L], by sparse solves."""
+"""The steady-state leakage of the master equation D[δ] + ε D[L], without forming a dense Liouvillian."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu, spsolve
+from scipy.sparse.linalg import LinearOperator, gmres, splu, spsolve
 
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.physics.fock_space import Array, entries
@@ -23,6 +23,40 @@ def _dissipator(jump: Any) -> Any:
     return sp.kron(jump, jump.conj()) - (sp.kron(square, unit) + sp.kron(unit, square.T)) / 2
 
 
+def _solved_by_jumps(operators: list[Any], source: Array) -> Array | None:
+    """A σ with Σ D[δ] σ = −source, or None if GMRES does not find one.
+
+    In the eigenbasis of Σ δ†δ, the decay between jumps is a division. What is left to iterate is the jumps, of which
+    a few bring the source back to the code. The steady state is the lowest eigenvector, and its weight is set to 0.
+    """
+    rates, basis = np.linalg.eigh(sum(op.conj().T @ op for op in operators).toarray())
+    jumps = [basis.conj().T @ (op @ basis) for op in operators]
+    size = len(rates)
+    lifetimes = 2 / np.add.outer(rates, rates).clip(1e-14 * rates[-1])
+    lifetimes[0, 0] = 0
+
+    def less_its_jumps(flow: Array) -> Array:
+        sigma = lifetimes * flow.reshape(size, size)
+        fed = sum(jump @ sigma @ jump.conj().T for jump in jumps)
+        return flow - fed.ravel()
+
+    system = LinearOperator((size**2, size**2), less_its_jumps, dtype=complex)
+    start = (basis.conj().T @ source @ basis).ravel()
+    flow, failed = gmres(system, start, rtol=1e-7, restart=60, maxiter=1)
+    return None if failed else basis @ (lifetimes * flow.reshape(size, size)) @ basis.conj().T
+
+
+def _solved_directly(operators: list[Any], source: Array, level: int) -> Array:
+    """The same by a sparse LU. One equation is redundant, and makes way for σ[level, level] = 0."""
+    size = len(source)
+    others = np.arange(size * size) != level * (size + 1)
+    liouvillian = sum(map(_dissipator, operators))
+    matrix = sp.diags_array(others.astype(float)) @ liouvillian + sp.diags_array((~others).astype(float))
+    # The pattern is nearly symmetric, and an ordering for that fills in far less than the default.
+    factors = splu(sp.csc_array(matrix, dtype=complex), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+    return factors.solve(np.where(others, -source.ravel(), 0)).reshape(size, size)
+
+
 class MasterEquation:
     """One mode, or two at a small cutoff, starting from the code state in the vacuum's sector: the even cat."""
 
@@ -34,27 +68,20 @@ class MasterEquation:
         self._stabilising = [entries(op, cutoff, modes).sparse() for op in nullifiers.operators]
         self._noise = [entries(JUMPS[jump](mode), cutoff, modes).sparse() for mode in range(modes)]
 
-    def _sector(self, label: int) -> tuple[Array, Array, Any]:
-        """Its basis states, its one code state, and the stabilising Liouvillian within it."""
+    def _sector(self, label: int) -> tuple[Array, Array, list[Any]]:
+        """Its basis states, its one code state, and the nullifiers within it."""
         sites = np.flatnonzero(self._labels == label)
         left, sizes, _ = np.linalg.svd(self._code[sites], full_matrices=False)
         if (sizes > 1e-3).sum() != 1:
             raise AqecError("No conserved quantity singles out one steady state, so the coefficient is not defined.")
-        return sites, left[:, 0], sum(_dissipator(op[sites][:, sites]) for op in self._stabilising)
+        return sites, left[:, 0], [op[sites][:, sites] for op in self._stabilising]
 
     @staticmethod
-    def _leaked(liouvillian: Any, source: Array, word: Array) -> float:
-        """Solve L σ = −source for a traceless source, and return the weight of σ outside the code state.
-
-        One equation is redundant, and makes way for σ_kk = 0. That fixes the free multiple of the steady state.
-        """
-        size = len(word)
-        pinned = int(abs(word).argmax()) * (size + 1)
-        others = np.arange(size * size) != pinned
-        matrix = sp.diags_array(others.astype(float)) @ liouvillian + sp.diags_array((~others).astype(float))
-        # The pattern is nearly symmetric, and an ordering for that fills in far less than the default.
-        factors = splu(sp.csc_array(matrix, dtype=complex), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
-        sigma = factors.solve(-source.ravel() * others).reshape(size, size)
+    def _leaked(operators: list[Any], source: Array, word: Array) -> float:
+        """Solve L σ = −source for a traceless source, and return the weight of σ outside the code state."""
+        sigma = _solved_by_jumps(operators, source)
+        if sigma is None:
+            sigma = _solved_directly(operators, source, int(abs(word).argmax()))
         return float((sigma.trace() - word.conj() @ sigma @ word).real)
 
     def coefficient(self) -> float:
@@ -69,15 +96,16 @@ class MasterEquation:
             change += np.outer(jumped, jumped.conj()) - (drag + drag.conj().T) / 2
         total = 0.0
         for label in np.unique(self._labels[abs(change).sum(axis=1) > 1e-14]):
-            sites, word, liouvillian = self._sector(label)
+            sites, word, operators = self._sector(label)
             source = change[np.ix_(sites, sites)]
-            total += self._leaked(liouvillian, source - source.trace() * np.outer(word, word.conj()), word)
+            total += self._leaked(operators, source - source.trace() * np.outer(word, word.conj()), word)
         return total
 
     def leakage(self, epsilon: float) -> float:
         """The exact steady-state leakage under dephasing, which keeps the state in its sector."""
-        sites, word, liouvillian = self._sector(self._labels[0])
-        liouvillian = sp.lil_array(liouvillian + epsilon * sum(_dissipator(op[sites][:, sites]) for op in self._noise))
+        sites, word, operators = self._sector(self._labels[0])
+        noise = sum(_dissipator(op[sites][:, sites]) for op in self._noise)
+        liouvillian = sp.lil_array(sum(map(_dissipator, operators)) + epsilon * noise)
         liouvillian[0] = np.eye(len(word)).ravel()
         rho = spsolve(sp.csc_array(liouvillian), np.eye(len(word) ** 2, 1)).reshape(len(word), -1)
         return 1 - float((word.conj() @ rho @ word).real)
