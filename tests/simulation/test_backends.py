@@ -55,6 +55,19 @@ def test_two_noisy_modes_against_mesolve(backend, nullifier):
     assert distance(timed, state / np.linalg.norm(state), cutoff, backend) < BOUND[backend]
 
 
+@pytest.mark.parametrize(
+    ("nullifier", "modes", "cutoff", "device"),
+    [("cubic(0.2, 0.2)", 1, 32, "paper"), ("a1 + 0.5j*a0†*a1 + 0.2*a0*a1", 2, 8, "ideal")],
+)
+def test_large_conditional_gates_on_aer(nullifier, modes, cutoff, device):
+    """From six qubits on, Aer is given one branch of the gate, between two turns."""
+    timed = aq.schedule(nullifier, step=0.4, rounds=2, device=device)
+    state = (ref.fock(0, cutoff**modes) + 1j * ref.fock(1, cutoff**modes)) / np.sqrt(2)
+    on_aer, on_fock = (aq.simulate(timed, initial=state, cutoff=cutoff, backend=name) for name in ("aer", "fock"))
+    assert ref.trace_distance(on_aer.state, on_fock.state) < (1e-3 if device == "paper" else 1e-10)
+    assert on_aer.top_population == pytest.approx(on_fock.top_population, rel=0.2, abs=1e-9)
+
+
 def test_three_modes_with_gates_in_any_wire_order():
     ops = [
         Operation("h", (0,)),

@@ -32,7 +32,7 @@ class Observer(Protocol):
 class Job:
     """Timed gates or samples, at one cutoff. `tolerance` bounds the trace distance that slicing the noise may cost."""
 
-    schedule: Any
+    schedule: Timed
     cutoff: int
     tolerance: float
     shots: int | None = None

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from aqec_compiler.program.scheduling import Schedule
+from aqec_compiler.simulation.backends.interface import Timed
 from aqec_passes.gates import CONDITIONAL_FORM, OSCILLATOR_GATES
 from aqec_passes.noise import Noise
 from aqec_passes.operations import Operation, oscillator_op, qubit_op
@@ -80,8 +81,9 @@ class Stretch(NamedTuple):
     readout: tuple[Piece, ...]
 
 
-def stretches(schedule: Schedule) -> list[tuple[list[Stretch], int]]:
+def stretches(schedule: Timed) -> list[tuple[list[Stretch], int]]:
     """For each block, one pass and how often it runs."""
+    assert isinstance(schedule, Schedule), "samples run only on the pulse backend"
     device, modes = schedule.program.device, schedule.program.modes
     result = []
     for block, timed in zip(schedule.program.blocks, schedule.blocks, strict=True):

@@ -135,3 +135,18 @@ def fewest_slices(piece: Piece, populations: Array, allowed: float, refined: boo
             "Check the units of the rates, or raise --tolerance."
         )
     return int(_COUNTS[enough[0]]), table[enough[0]]
+
+
+def postponing_error(piece: Piece, cutoff: int) -> Array:
+    """By Fock level, the error of applying the oscillators' noise after a gate when it belongs before it.
+
+    That is the noise's exposure times how far the gate moves the jump operators. A rotation of one mode only gives a
+    lost photon a phase, which matters if it depends on the ancilla.
+    """
+    exposure, motion = _Exposure.of(piece), motion_of(piece.op)
+    photons = np.arange(cutoff) + 0.5
+    if motion.turn and len(piece.op.modes) == 1:
+        return exposure.damping * photons * (motion.turn if piece.op.conditional else 0.0)
+    apart = 2 * motion.shift if piece.op.conditional else motion.shift  # the branches move opposite ways
+    moved = apart * np.sqrt(photons) + (motion.squeeze + motion.turn) * photons
+    return (exposure.damping + 2 * exposure.dephasing * photons) * moved

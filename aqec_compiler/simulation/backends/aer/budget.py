@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.simulation.backends.slicing import Piece, Stretch
-from aqec_compiler.simulation.backends.slicing_error import fewest_slices
+from aqec_compiler.simulation.backends.slicing_error import fewest_slices, postponing_error
 from aqec_passes.gates import OSCILLATOR_GATES
-from aqec_passes.noise import Noise
-from aqec_passes.operations import Operation
 
 
 class ErrorBudget:
@@ -27,15 +23,9 @@ class ErrorBudget:
         """The error that the gates which stand for the idle channel may make over this much time."""
         return self._per_second * seconds
 
-    def can_postpone(self, op: Operation, noise: Noise, seconds: float, populations: Array) -> bool:
-        """Whether this much oscillator noise may wait until after a rotation, which only turns the jumps' phase."""
-        if OSCILLATOR_GATES[op.gate].winding:
-            return False
-        if not op.conditional:
-            return True
-        loss, thermal, _ = noise.mode(op.modes[0])
-        photons = float(populations @ np.arange(len(populations)))
-        error = seconds * loss * (photons + thermal * (2 * photons + 1)) * abs(op.coefficient)
+    def can_postpone(self, piece: Piece, populations: Array) -> bool:
+        """Whether the oscillators' noise of this piece may wait until after its gate. That saves a costly step."""
+        error = float(postponing_error(piece, len(populations)) @ populations)
         if error > self._saved:
             return False
         self._saved -= error

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import Instruction
-from qiskit.circuit.library import CCXGate, CXGate, HGate
+from qiskit.circuit.library import CCXGate, CPhaseGate, CXGate, HGate
 
 from aqec_compiler.physics.channels import gain_probabilities, loss_and_gain, loss_probabilities
 from aqec_compiler.physics.fock_space import Array
@@ -62,17 +62,37 @@ def _prepare(probabilities: Array, register: Sequence[int], environment: Sequenc
     return steps
 
 
+def _fourier(qubits: Sequence[int], sign: int) -> list[Step]:
+    """The Fourier transform with no swaps: qubit j gets the phase 2π n / 2^(j+1). With `sign` −1, its inverse."""
+    steps = []
+    for top in reversed(range(len(qubits))):
+        steps.append(Step(HGate(label=INTERNAL), [qubits[top]]))
+        for low in range(top):
+            angle = sign * math.pi / 2 ** (top - low)
+            steps.append(Step(CPhaseGate(angle, label=INTERNAL), [qubits[low], qubits[top]]))
+    return steps[::sign]
+
+
+def _count(direction: int, bits: Sequence[int], control: int) -> list[Step]:
+    """Add 1 to a number if `control` is set, or subtract 1.
+
+    Aer has no X with more than two controls, and each wide diagonal is costly. So the bits above the lowest two take
+    their carry together, as one diagonal between two Fourier transforms.
+    """
+    low, high = bits[:2], bits[2:]
+    flips = [Step((CXGate, CCXGate)[k](label=INTERNAL), [control, *low[: k + 1]]) for k in range(len(low))]
+    carry = []
+    if high:
+        weights = np.arange(2 ** len(high))[:, None] >> np.arange(len(high)) & 1
+        phases = np.ones((8, 2 ** len(high)), complex)  # by [control and low bits, high bits]
+        phases[7] = np.exp(1j * direction * math.pi * weights @ 0.5 ** np.arange(len(high)))
+        carry = [*_fourier(high, 1), diagonal_step(phases.ravel(), [*high, *low, control]), *_fourier(high, -1)]
+    return [*carry, *flips[::-1]] if direction > 0 else [*flips, *carry]
+
+
 def _add(direction: int, register: Sequence[int], environment: Sequence[int]) -> list[Step]:
     """Add the environment's value to the register, or subtract it."""
-    steps = []
-    for bit, qubit in enumerate(environment):
-        for top in list(range(bit, len(register)))[::-direction]:
-            controls = [qubit, *register[bit:top]]
-            if len(controls) <= 2:
-                steps.append(Step((CXGate, CCXGate)[len(controls) - 1](label=INTERNAL), [*controls, register[top]]))
-            else:
-                steps += _between_hadamards(np.r_[np.ones(2 ** (len(controls) + 1) - 1), -1], controls, register[top])
-    return steps
+    return [step for bit, qubit in enumerate(environment) for step in _count(direction, register[bit:], qubit)]
 
 
 def _cheapest(error: Callable[[int, int], float], budget: float, bits: int) -> tuple[int, int]:

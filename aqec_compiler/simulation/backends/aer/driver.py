@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import functools
+import math
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from qiskit.circuit.library import CPhaseGate
 from qiskit.quantum_info import Operator
 from scipy.sparse import SparseEfficiencyWarning
 
@@ -15,7 +17,14 @@ from aqec_compiler.physics.channels import ancilla_gate, ancilla_idle
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.simulation.backends.aer.budget import ErrorBudget
 from aqec_compiler.simulation.backends.aer.dilation import dilations, kraus_step
-from aqec_compiler.simulation.backends.aer.machines import DensityMachine, Step, TrajectoryMachine
+from aqec_compiler.simulation.backends.aer.machines import (
+    INTERNAL,
+    DensityMachine,
+    Step,
+    TrajectoryMachine,
+    Unitary,
+    unitary_step,
+)
 from aqec_compiler.simulation.backends.interface import Job
 from aqec_compiler.simulation.backends.slicing import Piece, node_weights, scaled
 from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES, qubit_matrix
@@ -24,6 +33,8 @@ from aqec_passes.operations import Operation, instruction_of
 
 _BATCH = 200
 """Repeats of a dilation in one Aer job."""
+_WORTH_HALVING = 6
+"""Qubits of a conditional gate. Aer is slow with a matrix on three or four."""
 
 
 def _library_matrix(op: Operation, cutoff: int) -> Array:
@@ -52,7 +63,30 @@ class Driver:
         self._job, self._machine, self._budget = job, machine, budget
         self._layout = machine.layout
         self._idle_noise, self._idle_seconds = Noise(), 0.0
-        self._matrix = functools.lru_cache(maxsize=48)(lambda op: _library_matrix(op, job.cutoff))
+        self._unitary = functools.lru_cache(maxsize=48)(self._build_unitary)
+
+    def _build_unitary(self, op: Operation) -> Unitary:
+        """A conditional gate's |1⟩ branch is its |0⟩ branch between two turns, and half the matrix is half the work."""
+        kind, qubits = OSCILLATOR_GATES[op.gate], self._qubits(op)
+        matrix = _library_matrix(op, self._job.cutoff)
+        if not (kind.winding and op.conditional) or len(qubits) < _WORTH_HALVING:
+            return Unitary(matrix, qubits, [unitary_step(matrix, qubits)], moves_photons=bool(kind.winding))
+        _, raised, lowered = kind.term[0]
+        angle, half = math.pi / (raised - lowered), len(matrix) // 2
+
+        def turn(sign: int) -> list[Step]:
+            lowest = enumerate(self._layout.register(op.modes[0])[:2])  # the higher bits turn by whole circles
+            return [Step(CPhaseGate(sign * angle * 2**bit, label=INTERNAL), [0, qubit]) for bit, qubit in lowest]
+
+        steps = [*turn(-1), unitary_step(matrix[:half, :half], qubits[:-1]), *turn(1)]
+        return Unitary(matrix, qubits, steps, moves_photons=True)
+
+    def _may_postpone(self, op: Operation, slices: int) -> bool:
+        """Whether the noise that has been collected may wait until after one slice of this gate."""
+        if not self._idle_seconds or (slices > 1 and OSCILLATOR_GATES[op.gate].winding):
+            return False
+        part, populations = scaled(op, 1 / slices), self._populations(op.modes)
+        return self._budget.can_postpone(Piece(part, self._idle_seconds, self._idle_noise), populations)
 
     def _populations(self, modes: Sequence[int]) -> Array:
         joint = self._machine.populations()
@@ -90,15 +124,16 @@ class Driver:
         *weights, last = node_weights(slices)
         for weight in weights:
             self._wait(noise, weight * seconds)
-            if not (seconds and self._budget.can_postpone(op, noise, self._idle_seconds, populations)):
+            if not self._may_postpone(op, slices):
                 self._settle()
-            self._machine.unitary(self._matrix(scaled(op, 1 / slices)), self._qubits(op))
+            self._machine.unitary(self._unitary(scaled(op, 1 / slices)))
         self._wait(noise, last * seconds)
 
     def _qubit_gate(self, piece: Piece) -> None:
         op, seconds, noise, _ = piece
         if self._job.noise_model is None or piece.inner:
-            self._machine.unitary(qubit_matrix(op.gate, op.params), [0])
+            matrix = qubit_matrix(op.gate, op.params)
+            self._machine.unitary(Unitary(matrix, [0], [unitary_step(matrix, [0])]))
         else:
             self._machine.run([Step(instruction_of(op), [0])])  # by name, for the model to find
         if seconds and noise.decoherence_rate:
@@ -125,5 +160,6 @@ class Driver:
             return np.zeros(0)
         total = Operator(np.eye(self._job.dimension))
         for piece in pieces:
-            total = total.compose(Operator(self._matrix(piece.op)), qargs=[q - 1 for q in self._qubits(piece.op)])
+            gate = self._unitary(piece.op)
+            total = total.compose(Operator(gate.matrix), qargs=[qubit - 1 for qubit in gate.qubits])
         return total.data

@@ -10,6 +10,7 @@ from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.circuit.library import DiagonalGate, UnitaryGate
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveProbabilities, SaveStatevector, SetStatevector
 
 from aqec_compiler.export.bosonic import qubits_per_mode
 from aqec_compiler.physics.fock_space import Array, occupations, top_levels
@@ -18,6 +19,9 @@ from aqec_passes.errors import AqecError
 
 INTERNAL = "aqec"
 """The label of our own instructions. Aer matches a noise model by label, so a user's model passes over them."""
+_WORTH_A_PRODUCT = 3
+"""A matrix on all the qubits takes Aer as long as two or three gates do."""
+_LONGEST_QUEUE = 200
 
 
 class Step(NamedTuple):
@@ -48,7 +52,8 @@ def unitary_step(matrix: Array, qubits: Sequence[int]) -> Step:
     """Aer applies a diagonal far faster than a full matrix."""
     if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
         return diagonal_step(matrix.diagonal(), qubits)
-    return Step(UnitaryGate(matrix, label=INTERNAL, check_input=False), qubits)
+    # Aer ignores the strides of a view, and would read the wrong entries.
+    return Step(UnitaryGate(np.ascontiguousarray(matrix), label=INTERNAL, check_input=False), qubits)
 
 
 def diagonal_step(entries: Array, qubits: Sequence[int]) -> Step:
@@ -83,11 +88,20 @@ def _simulator(method: str, noise_model: Any, threads: int = 0) -> AerSimulator:
     )
 
 
+class Unitary(NamedTuple):
+    """A gate as one matrix on some qubits, and as the steps that are quickest on a density matrix."""
+
+    matrix: Array
+    qubits: Sequence[int]
+    steps: Sequence[Step]
+    moves_photons: bool = False
+
+
 class DensityMachine:
-    """Runs a short Aer job for each gate and each application of noise.
+    """Runs one Aer job for each application of the oscillators' noise, and one for all that comes between two.
 
     So only the noise pays for the environment's qubits, and each step is planned from the actual state.
-    On one mode, gates with no noise between them are multiplied together first.
+    On one mode, several gates with no noise between them are multiplied together first.
     """
 
     def __init__(self, layout: Layout, rho: Array, noise_model: Any):
@@ -97,13 +111,10 @@ class DensityMachine:
         self._simulator = _simulator("density_matrix", noise_model, threads=int(layout.qubits <= 7))
         self._joint = np.kron(rho, np.diag([1.0, 0.0]))
         self._queue: list[Step] = []
-        self._product: Operator | None = None
+        self._gates: list[Unitary] = []
+        self._moved = False
 
-    def _flush(self, steps: Sequence[Step] = (), environment: int = 0) -> None:
-        system = range(self.layout.qubits)
-        if self._product is not None:
-            self._queue.append(unitary_step(self._product.data, system))
-        steps, self._queue, self._product = [*self._queue, *steps], [], None
+    def _execute(self, steps: Sequence[Step], environment: int = 0) -> None:
         if not steps:
             return
         width = self.layout.qubits + environment
@@ -111,31 +122,62 @@ class DensityMachine:
         start[: len(self._joint), : len(self._joint)] = self._joint
         # Aer's own SetDensityMatrix class would diagonalise the matrix each time, to check it.
         circuit = _circuit(width, Step(Instruction("set_density_matrix", width, 0, [start]), range(width)), steps)
-        circuit.save_density_matrix(list(system))
-        self._joint = np.asarray(_data(self._simulator, circuit, shots=1)["density_matrix"])
-        self._watch(self._joint.diagonal().real)
+        circuit.save_density_matrix(list(range(self.layout.qubits)))
+        data = _data(self._simulator, circuit, shots=1)
+        self._joint = np.asarray(data.pop("density_matrix"))
+        for diagonal in (self._joint.diagonal().real, *data.values()):
+            self._watch(diagonal)
 
     def _watch(self, diagonal: Array) -> None:
         self.top_population = max(self.top_population, float(diagonal.reshape(-1, 2).sum(axis=1) @ self.layout.top))
 
-    def unitary(self, matrix: Array, qubits: Sequence[int]) -> None:
-        if self.layout.modes > 1:
-            self._queue.append(unitary_step(matrix, qubits))
-            if len(qubits) > 1:
-                self._flush()
+    def _run_queue(self) -> None:
+        steps, self._queue = self._queue, []
+        self._execute(steps)
+
+    def _queue_gates(self) -> None:
+        gates, self._gates = self._gates, []
+        system = range(self.layout.qubits)
+        if self.layout.modes > 1 or sum(gate.moves_photons for gate in gates) < _WORTH_A_PRODUCT:
+            for gate in gates:
+                self._queue += gate.steps
+                if gate.moves_photons:
+                    self._queue.append(Step(SaveProbabilities(len(system), f"p{len(self._queue)}"), system))
             return
-        before = Operator(np.eye(len(self._joint))) if self._product is None else self._product
-        self._product = before.compose(Operator(matrix), qargs=list(qubits))
-        self._watch(((self._product.data @ self._joint) * self._product.data.conj()).sum(axis=1).real)
+        self._run_queue()
+        product = Operator(np.eye(len(self._joint)))
+        for gate in gates:
+            product = product.compose(Operator(gate.matrix), qargs=list(gate.qubits))
+            if gate.moves_photons:
+                self._watch(((product.data @ self._joint) * product.data.conj()).sum(axis=1).real)
+        self._queue.append(unitary_step(product.data, system))
+
+    def _flush(self) -> None:
+        self._queue_gates()
+        self._run_queue()
+        self._moved = False
+
+    def unitary(self, gate: Unitary) -> None:
+        self._gates.append(gate)
+        self._moved = self._moved or gate.moves_photons
+        if len(self._gates) > _LONGEST_QUEUE:
+            self._flush()
 
     def run(self, steps: Sequence[Step], environment: int = 0) -> None:
         if environment:
             self._flush()
-        self._flush(steps, environment)
+            self._execute(steps, environment)
+            return
+        self._queue_gates()
+        self._queue += steps
+        if len(self._queue) > _LONGEST_QUEUE:
+            self._run_queue()
 
     def populations(self) -> Array:
-        """Of the oscillators' basis states."""
-        return self.oscillators().diagonal().real
+        """Of the oscillators' basis states. Only a gate that moves photons is waited for."""
+        if self._moved:
+            self._flush()
+        return self._joint.diagonal().real.reshape(-1, 2).sum(axis=1)
 
     def oscillators(self) -> Array:
         self._flush()
@@ -156,11 +198,9 @@ class TrajectoryMachine:
         self._snapshots: list[int] = []
         self._probes = 0
 
-    def unitary(self, matrix: Array, qubits: Sequence[int]) -> None:
-        from qiskit_aer.library import SaveProbabilities
-
-        self.run([unitary_step(matrix, qubits)])
-        if len(qubits) > 1:
+    def unitary(self, gate: Unitary) -> None:
+        self.run([unitary_step(gate.matrix, gate.qubits)])
+        if len(gate.qubits) > 1:
             self._probes += 1
             self.run(
                 [Step(SaveProbabilities(self.layout.qubits - 1, f"p{self._probes}"), range(1, self.layout.qubits))]
@@ -181,8 +221,6 @@ class TrajectoryMachine:
 
     def sample(self, rho: Array, shots: int, seed: int) -> tuple[list[Array], Array]:
         """Each snapshot's kets as [shot, oscillators, ancilla], and the highest population seen in each level."""
-        from qiskit_aer.library import SaveStatevector, SetStatevector
-
         width = self.layout.qubits + self._environment
         steps = list(self._steps)
         for index, position in reversed(list(enumerate(self._snapshots))):
