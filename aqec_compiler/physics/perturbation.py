@@ -29,7 +29,8 @@ def _solved_by_jumps(operators: list[Any], source: Array) -> Array | None:
     In the eigenbasis of Σ δ†δ, the decay between jumps is a division. What is left to iterate is the jumps, of which
     a few bring the source back to the code. The steady state is the lowest eigenvector, and its weight is set to 0.
     """
-    rates, basis = np.linalg.eigh(sum(op.conj().T @ op for op in operators).toarray())
+    stacked = sp.vstack(operators)
+    rates, basis = np.linalg.eigh((stacked.conj().T @ stacked).toarray())
     jumps = [basis.conj().T @ (op @ basis) for op in operators]
     size = len(rates)
     lifetimes = 2 / np.add.outer(rates, rates).clip(1e-14 * rates[-1])
@@ -37,7 +38,7 @@ def _solved_by_jumps(operators: list[Any], source: Array) -> Array | None:
 
     def less_its_jumps(flow: Array) -> Array:
         sigma = lifetimes * flow.reshape(size, size)
-        fed = sum(jump @ sigma @ jump.conj().T for jump in jumps)
+        fed = np.sum([jump @ sigma @ jump.conj().T for jump in jumps], axis=0)
         return flow - fed.ravel()
 
     system = LinearOperator((size**2, size**2), less_its_jumps, dtype=complex)
