@@ -12,6 +12,7 @@ import numpy as np
 from aqec_compiler.export.extras import require
 from aqec_compiler.export.playlist import Controller, Loop, Playlist, Samples, Step, playlist
 from aqec_compiler.export.wiring import Wiring
+from aqec_compiler.support.plotting import load_matplotlib
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, AqecWarning
 
@@ -182,6 +183,7 @@ def to_laboneq(
 
 def experiment_json(experiment: Any) -> str:
     """The file that `laboneq.serializers.load` reads."""
+    load_matplotlib()  # the serialisers import it
     from laboneq.serializers import to_json
 
     return to_json(experiment).decode("utf-8")
