@@ -103,7 +103,7 @@ class DrivenError:
 def idle_errors(model: Model, time: float, coherent: bool, cutoff: int, gaps: int) -> Array:
     """The same without drives. A lost photon changes the phases by Kerr, and those of ρ01 by χ as well."""
     n = np.arange(cutoff)
-    jumps = model.loss * time * (n + model.thermal * (2 * n + 1))
+    jumps = -n * math.expm1(-model.loss * time) + model.loss * time * model.thermal * (2 * n + 2)
     phase = time * (model.largest_anharmonicity * (n + 1) + (abs(model.chi) if coherent else 0))
     rule = phase**2 / 12 if gaps == 1 else (2 * phase / gaps) ** 4 / 2880
-    return jumps * (rule.clip(max=1) + model.damping * time * phase / (12 * gaps**2))
+    return jumps * (rule.clip(max=1) + model.damping * time * phase / ((12 if gaps == 1 else 36) * gaps**2))

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from aqec_compiler.ir.samples import SampleBlock, SampleSegment
 from aqec_compiler.physics.fock_space import Array, top_levels
@@ -84,7 +83,8 @@ def _part(segment: SampleSegment, sample_ns: float, device: Device, cutoff: int)
 class Player:
     """`top_population` is the most seen near the cutoff.
 
-    Every use of a stage has an equal share of the tolerance, since a code's logical state never forgets an error.
+    Errors are taken to add up, since a code's logical state never forgets one. Half of the tolerance is shared
+    equally among the uses of stages, and half by their durations.
     """
 
     def __init__(self, blocks: Sequence[SampleBlock], sample_ns: float, device: Device, cutoff: int, tolerance: float):
@@ -92,12 +92,16 @@ class Player:
         self._blocks = [([part(s) for s in block.segments], block.repeat) for block in blocks if block.segments]
         if sum(repeat * len(parts) for parts, repeat in self._blocks) > limits.SIMULATED_OPERATIONS:
             raise AqecError(f"The run has more than {limits.SIMULATED_OPERATIONS:,} segments. Use fewer repeats.")
-        uses = sum(
-            repeat * sum(isinstance(item, Stage) for part in parts for item in part.items)
+        stages = [
+            (item, repeat)
             for parts, repeat in self._blocks
-        )
-        self._share = tolerance / max(1, uses)
-        self._negligible = 10.0 ** np.floor(np.log10(self._share))
+            for part in parts
+            for item in part.items
+            if isinstance(item, Stage)
+        ]
+        self._per_use = tolerance / 2 / max(1, sum(repeat for _, repeat in stages))
+        self._per_ns = tolerance / 2 / (sum(stage.duration * repeat for stage, repeat in stages) or 1)
+        self._negligible = 10.0 ** math.floor(math.log10(self._per_use))
         self._gaps: dict[Stage, int] = {}
         self._top = top_levels(cutoff, 1)
         self.top_population = 0.0
@@ -108,11 +112,12 @@ class Player:
 
     def _enough_gaps(self, stage: Stage, populations: Array) -> int:
         """As many as last time, if those will do, so that a stage is built once."""
-        if stage in self._gaps and stage.errors(self._gaps[stage]) @ populations <= self._share:
+        share = self._per_use + self._per_ns * stage.duration
+        if stage in self._gaps and stage.errors(self._gaps[stage]) @ populations <= share:
             return self._gaps[stage]
-        enough = (gaps for gaps in stage.counts if stage.errors(gaps) @ populations <= self._share / _HEADROOM)
+        enough = (gaps for gaps in stage.counts if stage.errors(gaps) @ populations <= share / _HEADROOM)
         gaps = next(enough, stage.counts[-1])
-        if not stage.errors(gaps) @ populations <= self._share:
+        if not stage.errors(gaps) @ populations <= share:
             raise AqecError(
                 f"The noise or the drive is too strong to reach the tolerance in {gaps:,} slices of one pulse or wait. "
                 "Check the units of the rates, or raise --tolerance."

@@ -39,6 +39,10 @@ class Driven:
 
     counts = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 
+    @property
+    def duration(self) -> float:
+        return self.interval.duration
+
     @functools.cached_property
     def _estimate(self) -> estimates.DrivenError:
         return estimates.DrivenError(self.interval, self.cutoff)
