@@ -56,10 +56,12 @@ def cycle_of_pulses(pulses: Pulses) -> Pulses:
     if not pulses.rounds:
         raise AqecError("The pulses have no rounds, so nothing repeats. Build them with --rounds 1 or more.")
     index = repeating_block(pulses.program)
-    if index is None:
+    # Blocks of samples need not match the program's one to one: a block of virtual gates has none, for one.
+    loop = max(pulses.blocks, key=lambda block: block.resets * (block.repeat - 1))
+    if index is None or loop.repeat < 2 or loop.resets != pulses.program.blocks[index].resets:
         return pulses
     program = dataclasses.replace(pulses.program, blocks=(dataclasses.replace(pulses.program.blocks[index], repeat=1),))
-    return dataclasses.replace(pulses, program=program, blocks=(dataclasses.replace(pulses.blocks[index], repeat=1),))
+    return dataclasses.replace(pulses, program=program, blocks=(dataclasses.replace(loop, repeat=1),))
 
 
 def padded(cycle: Schedule, round_ns: float) -> Schedule:
