@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from aqec_compiler.search.tuning.report import Tuning
     from aqec_compiler.simulation.result import Result
     from aqec_compiler.studies.analyze import Analysis, analyze
+    from aqec_compiler.studies.budget import Budget, budget
     from aqec_compiler.studies.lifetime import Lifetime, lifetime
     from aqec_compiler.studies.protect import Protection, protect
     from aqec_compiler.studies.reproduce import Reproduction, reproduce
@@ -59,6 +60,7 @@ _LAZY = {
     "drawing.plots": ("plot_photons", "plot_rounds", "plot_wigner"),
     "simulation.result": ("Result",),
     "studies.analyze": ("Analysis", "analyze"),
+    "studies.budget": ("Budget", "budget"),
     "studies.lifetime": ("Lifetime", "lifetime"),
     "studies.protect": ("Protection", "protect"),
     "studies.reproduce": ("Reproduction", "reproduce"),
@@ -75,6 +77,7 @@ __all__ = [
     "AqecError",
     "AqecWarning",
     "Block",
+    "Budget",
     "Device",
     "Diagram",
     "Hamiltonian",
@@ -97,6 +100,7 @@ __all__ = [
     "analyze",
     "annihilation",
     "blank_circuit",
+    "budget",
     "build_pass_manager",
     "compile_nullifier",
     "creation",

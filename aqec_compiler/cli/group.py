@@ -2,7 +2,7 @@
 
 import click
 
-from aqec_compiler.cli import lifetime, programs, pulses, simulate, studies
+from aqec_compiler.cli import budget, lifetime, programs, pulses, simulate, studies
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -27,6 +27,7 @@ for command in (
     studies.analyze,
     studies.protect,
     lifetime.lifetime,
+    budget.budget,
     studies.sweep,
     studies.reproduce,
     studies.tune,

@@ -1,0 +1,31 @@
+"""The rows of an error budget."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+GROUPS = {
+    "total": "",
+    "part": "by cause",
+    "reset": "counted above",
+    "calibration": "added by",
+}
+"""The parts add up to the total. The reset's row overlaps them, and a calibration's comes on top."""
+
+FIGURE_NAMES = {
+    "infidelity": "infidelity",
+    "logical_error": "logical error a round",
+    "logical_error_rate": "a second",
+    "bit_flip": "bit flips a round",
+    "leakage": "leakage",
+}
+
+
+class BudgetRow(NamedTuple):
+    """What one `cause` costs in each figure. `label` says it in words."""
+
+    cause: str
+    group: str
+    label: str
+    figures: Mapping[str, float]

@@ -1,0 +1,229 @@
+"""An error budget: what each noise, the reset, the pulses and the circuit cost, and what a wrong calibration would."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from aqec_compiler.api import Source, playable, raise_warnings, ready_to_play
+from aqec_compiler.drawing.report import Report
+from aqec_compiler.frontend.nullifiers import Nullifiers, read_nullifiers
+from aqec_compiler.ir.budget import FIGURE_NAMES, GROUPS, BudgetRow
+from aqec_compiler.options import RunOptions, compile_options, takes
+from aqec_compiler.physics.logical import memory_words
+from aqec_compiler.program.program import Program
+from aqec_compiler.program.pulses import Pulses, Timed, as_pulses
+from aqec_compiler.program.scheduling import schedule_program
+from aqec_compiler.search.estimates import has_code
+from aqec_compiler.simulation.backends.interface import Job, checked_engine
+from aqec_compiler.simulation.remarks import device_omissions
+from aqec_compiler.simulation.run import program_state
+from aqec_compiler.studies import budget_cases as cases
+from aqec_compiler.studies.budget_figures import EndOfRun, Figures, KeptQubit, Meter
+from aqec_compiler.studies.lifetime import held_cycle
+from aqec_compiler.support.progress import late_progress_bar
+from aqec_compiler.support.tables import summary, table
+from aqec_passes.noise import PROBABILITIES
+from aqec_passes.units import format_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
+
+_LABELS = {
+    "total": "total",
+    "circuit": "the circuit itself",
+    "pulses": "coherent pulse error",
+    "samples": "the samples without noise",
+    "loss": "photon loss",
+    "thermal": "oscillator heating",
+    "dephasing": "oscillator dephasing",
+    "t1": "ancilla decay (T1)",
+    "t2": "ancilla dephasing (T2)",
+    "ancilla_thermal": "ancilla heating",
+    "reset_error": "failed resets",
+    "interplay": "the causes' interplay",
+    "reset": "the reset",
+    "chi": f"χ off by {cases.MISCALIBRATION:.0%}",
+    "cavity_drive": f"cavity drive off by {cases.MISCALIBRATION:.0%}",
+    "ancilla_drive": f"ancilla drive off by {cases.MISCALIBRATION:.0%}",
+}
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Budget(Report):
+    """`budget["loss"]` has one cause's figures: `infidelity`, or `logical_error` a round and its `logical_error_rate`
+    in 1/s, a cat's `bit_flip` a round, and a code's `leakage`. The rows of the group `part` add up to the total.
+    """
+
+    program: Program
+    subject: str
+    rows: tuple[BudgetRow, ...]
+    round_ns: float | None
+    cutoff: int
+    backend: str
+    converged: bool
+    seconds: float
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __getitem__(self, cause: str) -> Figures:
+        return dict({row.cause: row.figures for row in self.rows}[cause])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **self.program.description(),
+            "rows": [{"cause": row.cause, "group": row.group, "label": row.label, **row.figures} for row in self.rows],
+            **{name: getattr(self, name) for name in ("round_ns", "cutoff", "backend", "converged", "seconds")},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def _figure(self) -> Figure:
+        from aqec_compiler.drawing.budget_plots import plot_budget  # loads Matplotlib
+
+        return plot_budget(self.program, self.rows, self.converged)
+
+    def __str__(self) -> str:
+        entries = [*self.program.heading(), ("noise", str(self.program.device.noise)), ("errors of", self.subject)]
+        if self.round_ns is not None:
+            entries.append(("round", format_time(self.round_ns)))
+        entries.append(("cutoff", f"{self.cutoff}{'' if self.converged else ' (NOT CONVERGED)'}"))
+        entries.append(("backend", f"{self.backend}, {self.seconds:.3g} s"))
+        names = [name for name in FIGURE_NAMES if name in self.rows[0].figures]
+        total = self.rows[0].figures[names[0]]
+        lines = []
+        for above, row in zip((self.rows[0], *self.rows), self.rows, strict=False):
+            share = round(100 * row.figures[names[0]] / total) if total > 0 else None
+            group = GROUPS[row.group] if row.group != above.group else ""
+            lines.append([group, row.label, share, *(f"{row.figures[name]:.2e}" for name in names)])
+        return f"{summary(entries)}\n\n{table(['', '', '%', *(FIGURE_NAMES[name] for name in names)], lines)}"
+
+
+class _Run(NamedTuple):
+    timed: Timed
+    backend: str
+
+
+class _Comparison(NamedTuple):
+    """A row is the worst of the runs that have its cause, less the run that lacks it."""
+
+    cause: str
+    group: str
+    present: list[_Run]
+    absent: _Run | None = None
+
+
+def _comparisons(timed: Timed, backend: str) -> Iterator[_Comparison]:
+    samples, device = backend == "pulse", timed.program.device
+    whole, quiet = _Run(timed, backend), _Run(cases.noiseless(timed), backend)
+    yield _Comparison("total", "total", [whole])
+    if not samples:
+        yield _Comparison("circuit", "part", [quiet])
+    elif isinstance(timed, Pulses) and not timed.has_gates:
+        yield _Comparison("samples", "part", [quiet])
+    else:
+        gates = _Run(schedule_program(quiet.timed.program), "fock")
+        yield _Comparison("circuit", "part", [gates])
+        yield _Comparison("pulses", "part", [quiet], gates)
+    for name, (present, absent) in cases.noise_removals(timed).items():
+        if samples or name not in PROBABILITIES:
+            yield _Comparison(name, "part", [_Run(present, backend)], _Run(absent, backend))
+    if timed.program.rounds and (device.reset_ns or device.noise.reset_error):
+        yield _Comparison("reset", "reset", [whole], _Run(cases.with_ideal_reset(timed, samples), backend))
+    if samples:
+        factors = 1 - cases.MISCALIBRATION, 1 + cases.MISCALIBRATION
+        for name in ("chi", "cavity_drive", "ancilla_drive"):
+            wrong = [_Run(cases.miscalibrated(timed, name, factor), backend) for factor in factors]
+            yield _Comparison(name, "calibration", wrong, whole)
+
+
+def _rows(comparisons: list[_Comparison], found: dict[_Run, Figures]) -> list[BudgetRow]:
+    rows = []
+    for cause, group, present, absent in comparisons:
+        figures = {
+            name: max(found[run][name] for run in present) - (found[absent][name] if absent else 0.0)
+            for name in found[present[0]]
+        }
+        rows.append(BudgetRow(cause, group, _LABELS[cause], figures))
+    parts = [row.figures for row in rows if row.group == "part"]
+    if sum(row.group == "part" and row.cause not in ("circuit", "pulses", "samples") for row in rows) > 1:
+        rest = {name: total - sum(part[name] for part in parts) for name, total in rows[0].figures.items()}
+        rows.insert(1 + len(parts), BudgetRow("interplay", "part", _LABELS["interplay"], rest))
+    return rows
+
+
+def _measured(comparisons: list[_Comparison], meter: Meter, progress: bool) -> dict[_Run, Figures]:
+    """Each distinct run's figures. The first comparison is the total, which the meter has."""
+    found = {comparisons[0].present[0]: meter.total}
+    wanted = [run for comparison in comparisons for run in (*comparison.present, comparison.absent)]
+    missing = list(dict.fromkeys(run for run in wanted if run is not None and run not in found))
+    with late_progress_bar("budget", len(missing), progress) as advance:
+        for run in missing:
+            found[run] = meter(run.timed, run.backend)
+            advance(1)
+    return found
+
+
+def _holds_a_qubit(nullifiers: Nullifiers | None) -> bool:
+    if nullifiers is None or nullifiers.modes > 1 or not has_code(nullifiers):
+        return False
+    return memory_words(nullifiers, 64).shape[1] == 2
+
+
+def _what_runs(source: Source, options: RunOptions) -> tuple[Timed, bool]:
+    """The whole run and False; or for a qubit that is to be kept, the cycle that repeats and True."""
+    given = compile_options(options)
+    ready = ready_to_play(source, given)
+    nullifiers = ready.program.nullifiers if ready else read_nullifiers(source, given.get("params"))  # type: ignore[arg-type]
+    if given.get("initial") is None and given.get("target") is None and _holds_a_qubit(nullifiers):
+        return held_cycle(ready or source, given if ready is None else {}), True
+    return ready or playable(source, given), False
+
+
+@takes(RunOptions)
+def budget(source: Source, **options: Unpack[RunOptions]) -> Budget:
+    """Share a program's error out among its causes, each by what removing it would save.
+
+    For a qubit on one mode the error is its logical error rate and steady leakage. With `initial` or `target`, and
+    for anything else, it is the infidelity and leakage after the last round.
+
+    Args:
+        source: Nullifiers, a program, pulses, or a file of either.
+    """
+    (timed, kept), started = _what_runs(source, options), time.perf_counter()
+    program, target = timed.program, options.get("target")
+    engine = options.get("backend"), options.get("cutoff"), options.get("tolerance")
+    backend, cutoff, tolerance = checked_engine(*engine, timed)
+    doubts = as_pulses(timed).program.warnings if backend == "pulse" else program.warnings
+    job = Job(timed, cutoff, tolerance, progress=bool(options.get("progress")))
+    meter: Meter
+    if kept:
+        meter, round_ns = KeptQubit(job, backend), timed.duration_ns / program.rounds
+    else:
+        goal = None if target is None else program_state(program, target)
+        meter, round_ns = EndOfRun(job, backend, program_state(program, options.get("initial")), goal), None
+    comparisons = list(_comparisons(job.schedule, backend))
+    rows = _rows(comparisons, _measured(comparisons, meter, job.progress))
+    if round_ns:
+        rates = [row.figures["logical_error"] / (round_ns * 1e-9) for row in rows]
+        rows = [
+            row._replace(figures={**row.figures, "logical_error_rate": rate})
+            for row, rate in zip(rows, rates, strict=True)
+        ]
+    found = Budget(
+        program=program,
+        subject=meter.subject,
+        rows=tuple(rows),
+        round_ns=round_ns,
+        cutoff=meter.cutoff,
+        backend=backend,
+        converged=not meter.doubts,
+        seconds=time.perf_counter() - started,
+        notes=(*program.notes, *device_omissions(program.device, backend)),
+        warnings=(*doubts, *meter.doubts),
+    )
+    raise_warnings(found.warnings, () if kept else program.warnings)
+    return found

@@ -1,0 +1,124 @@
+"""The error budget against separate simulations, closed forms and hand-made miscalibrations."""
+
+import json
+import math
+
+import pytest
+
+import aqec_compiler as aq
+from aqec_compiler.cli import main
+
+STATE, SETTINGS = "coherent(0.8 - 0.5j)", {"step": 0.5, "rounds": 24, "cutoff": 16}
+
+
+@pytest.fixture(scope="module")
+def on_transmon():
+    return aq.budget(STATE, **SETTINGS, device="transmon", noise={"reset_error": 0.001, "thermal": 0.05})
+
+
+def error_of(source, **options):
+    return 1 - aq.simulate(source, **options).fidelity
+
+
+def test_the_parts_add_up_to_what_simulate_gives(on_transmon):
+    parts = {row.cause: row.figures["infidelity"] for row in on_transmon.rows if row.group == "part"}
+    assert list(parts) == [
+        "circuit",
+        "pulses",
+        "loss",
+        "thermal",
+        "t1",
+        "t2",
+        "ancilla_thermal",
+        "reset_error",
+        "interplay",
+    ]
+    total = error_of(on_transmon.program, cutoff=16)
+    assert on_transmon["total"] == {"infidelity": pytest.approx(total, abs=1e-12)}
+    assert sum(parts.values()) == pytest.approx(total, abs=1e-12)
+    assert abs(parts["interplay"]) < 0.02 * total
+    assert parts["circuit"] == pytest.approx(error_of(STATE, **SETTINGS), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("cause", "alone"),
+    [
+        ("t1", {"t1": "258 us"}),
+        ("t2", {"t2": 1 / (1 / 147e-6 - 1 / 516e-6)}),
+        ("loss", {"loss": "1/(610 us)"}),
+        ("reset_error", {"reset_error": 0.001}),
+    ],
+)
+def test_a_weak_noise_costs_what_it_does_alone(on_transmon, cause, alone):
+    quiet = aq.schedule(on_transmon.program).with_noise(aq.Noise())
+    added = error_of(aq.pulses(quiet.with_noise(alone)), cutoff=16) - error_of(aq.pulses(quiet), cutoff=16)
+    assert on_transmon[cause]["infidelity"] == pytest.approx(added, rel=0.1)
+
+
+@pytest.mark.parametrize("rate", [None, "5 MHz"])
+def test_the_resets_row_is_what_waveforms_for_an_instant_one_save(rate):
+    found = aq.budget(STATE, **SETTINGS, device="transmon", noise={"reset_rate": rate})
+    instant = error_of(STATE, **SETTINGS, device="transmon", noise={"reset_time": 0})
+    assert found["reset"]["infidelity"] == pytest.approx(found["total"]["infidelity"] - instant, rel=0.02)
+
+
+@pytest.mark.parametrize(("cause", "channel"), [("chi", None), ("cavity_drive", "mode0"), ("ancilla_drive", "ancilla")])
+def test_a_calibration_costs_the_worse_of_its_two_signs(on_transmon, cause, channel, tmp_path):
+    def wrong(factor):
+        content = aq.pulses(on_transmon.program).to_dict()
+        for block in content["blocks"] if channel else ():
+            for segment in block["segments"]:
+                segment[channel] = {part: [factor * value for value in row] for part, row in segment[channel].items()}
+        (tmp_path / "wrong.json").write_text(json.dumps(content), encoding="utf-8")
+        return error_of(
+            tmp_path / "wrong.json", cutoff=16, noise=None if channel else {"chi_over_2pi": 46.5e3 * factor}
+        )
+
+    expected = max(wrong(0.99), wrong(1.01)) - on_transmon["total"]["infidelity"]
+    assert on_transmon[cause]["infidelity"] == pytest.approx(expected, rel=1e-4)
+    assert expected > 1e-6
+
+
+def test_a_cats_logical_errors_are_its_lost_photons():
+    found = aq.budget("cat(2)", step=0.1, device="paper", noise={"dephasing": "5 kHz"})
+    assert {row.group for row in found.rows} == {"total", "part"}
+    assert found["loss"]["logical_error_rate"] == pytest.approx(5e3 * 4, rel=0.01)
+    assert found["loss"]["logical_error"] == pytest.approx(5e3 * 4 * 20e-9, rel=0.01)
+    assert abs(found["t2"]["logical_error_rate"]) < 10
+    times = aq.lifetime("cat(2)", step=0.1, device="paper", noise={"dephasing": "5 kHz"})
+    assert found["total"]["bit_flip"] == pytest.approx(20e-9 / (2 * times.t_z), rel=0.02)
+    assert found["total"]["leakage"] == pytest.approx(times.steady_leakage, rel=0.02)
+
+
+def test_a_code_state_that_is_given_gets_its_infidelity_and_leakage():
+    found = aq.budget("cat(1.5)", step=0.1, rounds=10, device="paper", initial="cat(1.5, parity=-1)")
+    assert set(found["loss"]) == {"infidelity", "leakage"}
+    assert found["loss"]["infidelity"] == pytest.approx(5e3 * 200e-9 * 2.25 / math.tanh(2.25), rel=0.03)
+
+
+def test_the_command_takes_a_pulse_file_and_writes_json_and_a_chart(tmp_path, capsys):
+    aq.pulses(STATE, step=0.5, rounds=3, device="transmon").save(tmp_path / "p.json")
+    assert main(["budget", str(tmp_path / "p.json"), "--json", "--plot", str(tmp_path / "b.svg")]) == 0
+    rows = {row["cause"]: row for row in json.loads(capsys.readouterr().out)["rows"]}
+    assert rows["total"]["infidelity"] == pytest.approx(error_of(tmp_path / "p.json"), abs=1e-6)
+    assert {"circuit", "pulses", "reset", "chi"} <= rows.keys()
+    assert "photon loss" in (tmp_path / "b.svg").read_text(encoding="utf-8")
+
+
+def test_the_table_and_the_chart_show_every_row(on_transmon):
+    (axes,) = on_transmon.plot().axes
+    assert [bar.get_width() for bar in axes.patches] == [row.figures["infidelity"] for row in on_transmon.rows]
+    assert all(row.label in str(on_transmon) for row in on_transmon.rows)
+
+
+def test_a_cutoff_that_is_too_small_is_reported():
+    with pytest.warns(aq.AqecWarning, match="too small"):
+        found = aq.budget("coherent(2)", step=0.8, rounds=6, device="ecd", cutoff=6)
+    assert not found.converged
+    assert "NOT CONVERGED" in str(found)
+
+
+def test_a_run_with_nothing_to_compare_with_is_refused():
+    bare = aq.Program(aq.compile_nullifier("vacuum", step=0.3, rounds=2).blocks)
+    with pytest.raises(aq.AqecError, match="target"):
+        aq.budget(bare)
