@@ -11,8 +11,8 @@ from scipy.optimize import OptimizeResult, minimize
 
 from aqec_compiler.physics.fock_space import Array
 
-_PATIENCE, _LEAST_GAIN = 15, 3e-3
-"""A descent ends early once this many iterations have lowered the error by less than this share."""
+_LEAST_GAIN = 3e-3
+"""A descent ends early once `patience` iterations have lowered the error by less than this share."""
 
 
 def adjoint(matrices: Array) -> Array:
@@ -42,6 +42,7 @@ def descend(
     iterations: int,
     *,
     floor: float,
+    patience: int = 15,
     bounds: Array | None = None,
     inverse_hessian: Array | None = None,
     advance: Callable[[int], None] = lambda _: None,
@@ -58,7 +59,7 @@ def descend(
     def after_iteration(intermediate_result: OptimizeResult) -> None:
         advance(1)
         history.append(intermediate_result.fun)
-        if len(history) > _PATIENCE and history[-1 - _PATIENCE] - history[-1] < _LEAST_GAIN:
+        if len(history) > patience and history[-1 - patience] - history[-1] < _LEAST_GAIN:
             raise StopIteration
 
     method: dict[str, Any]

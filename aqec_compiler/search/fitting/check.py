@@ -77,7 +77,7 @@ def _logical_error(check: Check) -> tuple[float, int]:
 
     def in_code(start: State) -> Array:
         seen: list[Array] = []
-        run_once(job, "fock", start, watch=lambda rho, _: seen.append(words.conj().T @ rho @ words))
+        run_once(job, "fock", start, watch=lambda rho, _: seen.append(words.conj().T @ np.asarray(rho) @ words))
         return np.array(seen)
 
     images = logical_images(in_code, words)

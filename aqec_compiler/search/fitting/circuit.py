@@ -19,8 +19,16 @@ from aqec_passes.noise import Noise
 from aqec_passes.polynomial import Polynomial
 
 _Z = np.array([1.0, -1.0])
-_WHOLE, _AROUND_JUMPS = (1.0,), (0.25, 0.5, 0.25)
-"""The shares of a gate between its jumps. Two jumps stand for the two halves of its time."""
+
+
+def _shares(echoed: bool) -> tuple[float, ...]:
+    """The parts of a gate around two jumps, which stand for the two halves of its time.
+
+    The harm of an ancilla decay grows as the square of its time from the start, or in an echoed gate from the nearer
+    end. These places give the mean of that square.
+    """
+    edge = 12**-0.5 if echoed else 0.5 - 12**-0.5
+    return edge, 1 - 2 * edge, edge
 
 
 def _real_product(matrix: Array, kets: Array) -> Array:
@@ -83,9 +91,10 @@ class Circuit:
         for index, (layer, seconds) in enumerate(zip(layers, timed, strict=True)):
             spectrum, basis = _eigenbasis(layer.gate, levels)
             generator = np.outer(_Z if layer.conditional else np.ones(2), spectrum)
-            halves = (False, OSCILLATOR_GATES[layer.native].echoed) if seconds > 0 else ()
+            echoed = OSCILLATOR_GATES[layer.native].echoed
+            halves = (False, echoed) if seconds > 0 else ()
             jumps = tuple(jump_operators(noise, self._levels, basis, flipped) for flipped in halves)
-            self._steps.append(_Step(layer.conditional, generator, basis, _AROUND_JUMPS if jumps else _WHOLE, jumps))
+            self._steps.append(_Step(layer.conditional, generator, basis, _shares(echoed) if jumps else (1.0,), jumps))
             self.jump_layers += [index] * (sum(map(len, jumps)) // (2 * len(levels)))
 
     def _with_jumps(self, operators: Array, kets: Array) -> Array:

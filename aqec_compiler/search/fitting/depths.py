@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from aqec_compiler.program.program import Program
 from aqec_compiler.search.fitting.aim import Aim
 from aqec_compiler.search.fitting.check import Check, check_round
-from aqec_compiler.search.fitting.race import NOISELESS, NOISY, Heat, Race
+from aqec_compiler.search.fitting.race import Heat, Race
 from aqec_compiler.support.progress import late_progress_bar
 from aqec_passes.device import Device
 from aqec_passes.operations import Operation
@@ -20,6 +20,8 @@ DEEPEST_CHOSEN = 12
 _LADDER = (2, 4, 6, 8, 10, DEEPEST_CHOSEN)
 _NOISY_LADDER = (2, 3, *_LADDER[1:])
 _SCREENING_HEATS, _NOISY_FINALISTS = 2, 2
+_WORKING = 0.3
+"""Above this error, a round hardly does better than none, and says nothing of deeper ones."""
 
 
 @dataclasses.dataclass
@@ -47,9 +49,9 @@ class DepthSearch:
         return True
 
     def _check(self, race: Race) -> Check:
-        """Without noise a check is cheap, and decides among the last candidates."""
+        """The simulator decides among the finalists."""
         checks = []
-        for candidate in race.candidates[: 1 if race.noisy else race.heats[-1].starts]:
+        for candidate in race.finalists:
             program = self.assemble(candidate.ansatz.operations(candidate.variables))
             checks.append(check_round(program, self.aim, candidate.ansatz, candidate.cutoff, self.progress))
         return min(checks, key=lambda check: check.held)
@@ -61,7 +63,7 @@ class DepthSearch:
 
     def _if_promising(self, depth: int) -> list[Check]:
         race = self._race(depth)
-        return [self._check(race)] if self._run(race, NOISELESS, give_up=depth < DEEPEST_CHOSEN) else []
+        return [self._check(race)] if self._run(race, race.heats, give_up=depth < DEEPEST_CHOSEN) else []
 
     def chosen_depth(self) -> Check:
         return self._best_depth() if self.device.noise.active(1) else self._least_depth()
@@ -80,12 +82,13 @@ class DepthSearch:
         races: list[Race] = []
         for depth in _NOISY_LADDER:
             races.append(self._race(depth))
-            self._run(races[-1], NOISY[:_SCREENING_HEATS])
-            if depth >= 6 and min(races, key=_error) not in races[-2:]:
+            self._run(races[-1], races[-1].heats[:_SCREENING_HEATS])
+            best = min(races, key=_error)
+            if _error(best) < _WORKING and best not in races[-2:]:
                 break
         finalists = sorted(races, key=_error)[:_NOISY_FINALISTS]
         for race in finalists:
-            self._run(race, NOISY[_SCREENING_HEATS:])
+            self._run(race, race.heats[_SCREENING_HEATS:])
         return self._check(min(finalists, key=_error))
 
 

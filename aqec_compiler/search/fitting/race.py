@@ -34,7 +34,7 @@ class Heat(NamedTuple):
     """One stage of the race. It keeps the code but for `missing`, and `room` beyond its bulk in √photons.
 
     With `shake`, its starts are made near the best candidates, and compete with them. An error more than `hopeless`
-    times a wanted leakage will not end below it.
+    times a wanted leakage will not end below it. The best `checked` candidates become finalists.
     """
 
     starts: int
@@ -44,26 +44,26 @@ class Heat(NamedTuple):
     weights: Weights
     shake: bool = False
     hopeless: float = math.inf
+    checked: int = 0
 
 
-_SECOND = Heat(12, 120, 1.7, 5e-4, Weights(rounds=12, hold=1, drift=10, logical=10, pull=1, power=2, escape=0.5))
+_SECOND = Heat(10, 140, 1.7, 5e-4, Weights(rounds=16, hold=1, drift=10, logical=5, pull=1, power=3.5, escape=0.3))
 NOISELESS = (
     Heat(40, 60, 1.2, 3e-3, Weights(rounds=4, hold=3, drift=0, logical=3, pull=1, power=2, escape=0)),
-    _SECOND._replace(hopeless=40),
-    _SECOND._replace(shake=True, hopeless=25),
-    _SECOND._replace(shake=True),
-    _SECOND._replace(shake=True),
-    Heat(4, 120, 2.3, 1e-4, Weights(rounds=32, hold=1, drift=30, logical=30, pull=1, power=2.5, escape=1), hopeless=8),
-    Heat(2, 60, 3.1, 3e-5, Weights(rounds=120, hold=1, drift=200, logical=100, pull=1, power=1.6, escape=1)),
+    _SECOND._replace(hopeless=15),
+    _SECOND._replace(shake=True, hopeless=10),
+    _SECOND._replace(shake=True, hopeless=8),
+    Heat(4, 120, 2.3, 1e-4, Weights(rounds=40, hold=1, drift=30, logical=10, pull=1, power=3.5, escape=1), checked=2),
+    Heat(2, 60, 3.1, 3e-5, Weights(rounds=120, hold=1, drift=200, logical=20, pull=1, power=1.6, escape=1), checked=2),
 )
-_NOISY_SECOND = Heat(6, 90, 1.5, 1e-3, Weights(rounds=12, hold=1, drift=1, logical=10, pull=1, power=2, escape=0))
+_NOISY_SECOND = Heat(6, 90, 1.5, 1e-3, Weights(rounds=12, hold=1, drift=1, logical=5, pull=1, power=2, escape=0))
 NOISY = (
     Heat(24, 50, 1.0, 3e-3, Weights(rounds=4, hold=1.5, drift=0, logical=3, pull=1, power=2, escape=0)),
     _NOISY_SECOND,
     _NOISY_SECOND._replace(shake=True),
     _NOISY_SECOND._replace(shake=True),
-    Heat(2, 100, 2.0, 5e-4, Weights(rounds=24, hold=1, drift=3, logical=30, pull=1, power=2, escape=0)),
-    Heat(2, 60, 2.6, 3e-4, Weights(rounds=48, hold=1, drift=20, logical=30, pull=1, power=1.5, escape=0)),
+    Heat(2, 100, 2.0, 5e-4, Weights(rounds=24, hold=1, drift=10, logical=10, pull=1, power=2, escape=0)),
+    Heat(2, 60, 2.6, 3e-4, Weights(rounds=48, hold=1, drift=50, logical=20, pull=1, power=1.5, escape=0), checked=1),
 )
 
 
@@ -101,7 +101,12 @@ def _run(task: _Task) -> Candidate:
     with blas_threads_for(0):
         objective = Objective(task.aim, candidate.ansatz, heat.weights, kept, cutoff, task.noise, task.durations)
         found = descend(
-            objective, candidate.variables, heat.iterations, floor=_FLOOR, inverse_hessian=candidate.inverse_hessian
+            objective,
+            candidate.variables,
+            heat.iterations,
+            floor=_FLOOR,
+            patience=25,
+            inverse_hessian=candidate.inverse_hessian,
         )
     return Candidate(candidate.ansatz, found.point, found.inverse_hessian, found.error, cutoff)
 
@@ -114,13 +119,14 @@ class Race:
     """The candidates of one depth, the best first. All random numbers are drawn here, and none by the workers."""
 
     def __init__(self, aim: Aim, device: Device, depth: int, seed: int, executor: Executor | None = None):
-        self.depth, self.noisy = depth, device.noise.active(1)
-        self.heats = NOISY if self.noisy else NOISELESS
+        self.depth, noisy = depth, device.noise.active(1)
+        self.heats = NOISY if noisy else NOISELESS
         self._aim, self._noise, self._executor = aim, device.noise, executor
         self._random = np.random.default_rng([seed, depth])
         shapes = ansatzes(aim, device, depth)
         layers = [layer for shape in shapes for layer in shape.layers]
-        self._durations = sample_durations(device, layers) if self.noisy else None
+        self._durations = sample_durations(device, layers) if noisy else None
+        self.finalists: list[Candidate] = []
         self.candidates = [
             _fresh(shape, shape.random_start(aim, self._random))
             for shape in itertools.islice(itertools.cycle(shapes), self.heats[0].starts)
@@ -142,3 +148,4 @@ class Race:
         self.candidates = ranked[:1] + [
             later for earlier, later in itertools.pairwise(ranked) if later.error > earlier.error * (1 + _DISTINCT)
         ]
+        self.finalists += self.candidates[: heat.checked]
