@@ -18,7 +18,8 @@ def is_cat_like(nullifiers: Nullifiers) -> bool:
     """Whether the code is one even and one odd state of one mode."""
     if nullifiers.modes > 1 or nullifiers.gkp or not conserved_sectors(nullifiers, 1, 2):
         return False
-    return find_code(nullifiers, 1, 64).dimension == 2
+    code = find_code(nullifiers, 1, 64)
+    return code.dimension == 2 and bool(code.basis[::2].any() and code.basis[1::2].any())
 
 
 def logical_words(nullifiers: Nullifiers, cutoff: int, rounds: int = 0) -> Array | None:

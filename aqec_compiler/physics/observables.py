@@ -56,9 +56,17 @@ def _excitation(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -> E
 class Observables:
     """Measures states at one cutoff. A figure that has no meaning for the run is left out."""
 
-    def __init__(self, nullifiers: Nullifiers | None, modes: int, cutoff: int, initial: State, target: State | None):
+    def __init__(
+        self,
+        nullifiers: Nullifiers | None,
+        modes: int,
+        cutoff: int,
+        initial: State,
+        target: State | None,
+        conserving: bool = True,
+    ):
         self.code = find_code(nullifiers, modes, cutoff) if nullifiers else None
-        self.target = choose_target(self.code, initial, target, modes, cutoff)
+        self.target = choose_target(self.code, initial, target, modes, cutoff, conserving)
         self._photons = occupations(cutoff, modes).sum(axis=0)
         self._frames = 4 if nullifiers and nullifiers.gkp else 1
         self._excitation = None

@@ -81,8 +81,13 @@ class Target:
         return self.code.in_frame(rounds) @ self.amplitudes
 
 
-def choose_target(code: Code | None, initial: State, given: State | None, modes: int, cutoff: int) -> Target | None:
-    """The given target, or the one that the code and the initial state single out. Never an arbitrary one."""
+def choose_target(
+    code: Code | None, initial: State, given: State | None, modes: int, cutoff: int, conserving: bool = True
+) -> Target | None:
+    """The given target, or the one that the code and the initial state single out. Never an arbitrary one.
+
+    `conserving` says that the gates conserve whatever the nullifiers do.
+    """
     if code is None or not code.basis.size:
         return None if given is None else Target(given.name, given.columns(cutoff))
     if given is None and code.basis.shape[1] == 1:
@@ -95,7 +100,7 @@ def choose_target(code: Code | None, initial: State, given: State | None, modes:
     if given or amplitudes is not None:
         return Target(state.name, columns, code, amplitudes)
     populations = (abs(columns) ** 2).sum(axis=1)
-    for name, labels in conserved_sectors(code.nullifiers, modes, cutoff):
+    for name, labels in conserved_sectors(code.nullifiers, modes, cutoff) if conserving else ():
         sector = labels == labels[populations.argmax()]
         _, sizes, right = np.linalg.svd(code.basis[sector], full_matrices=False)
         if populations[~sector].sum() < 1e-9 and (sizes > 1e-6).sum() == 1:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from aqec_compiler.ir.fit import FITTED
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.observables import Observables
 from aqec_compiler.physics.snapshots import Matrices, Snapshots
@@ -73,12 +74,17 @@ def program_state(program: Program, given: StateLike) -> State:
     return read_state(given, program.modes, program.nullifiers.params if program.nullifiers else None)
 
 
+def _conserving(program: Program) -> bool:
+    """Exact rounds conserve what their nullifiers do. A fitted round that displaces does not keep a cat's parity."""
+    return program.settings.get("scheme") != FITTED or not {"cv_d", "cv_cd", "cv_ecd"} & program.counts().keys()
+
+
 def run_once(job: Job, backend: str, initial: State, target: State | None = None, watch: Watch | None = None) -> Result:
     """One run at the job's cutoff, with no checks and no warnings."""
     engine, program = load_backend(backend), job.schedule.program
     started = time.perf_counter()
     rho, missing = initial.density_matrix(job.cutoff)
-    measure = Observables(program.nullifiers, job.modes, job.cutoff, initial, target)
+    measure = Observables(program.nullifiers, job.modes, job.cutoff, initial, target, _conserving(program))
     # Noiseless rounds are complex products of twice the height, which gain from threads sooner.
     with (
         blas_threads_for(job.dimension * (1 if program.device.noise.active(job.modes) else 2)),
