@@ -11,11 +11,13 @@ import numpy as np
 from aqec_compiler.api import Source, raise_warnings, schedule
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers
+from aqec_compiler.ir.fit import FITTED
 from aqec_compiler.options import RunOptions, compile_options, takes
 from aqec_compiler.physics.fock_space import Array, entries
 from aqec_compiler.physics.kernel import find_kernel
 from aqec_compiler.physics.logical import code_state
 from aqec_compiler.physics.states import State
+from aqec_compiler.physics.targets import find_code
 from aqec_compiler.program.cycle import cycle_of, with_rounds
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import schedule_program
@@ -229,7 +231,12 @@ def analyze(
     notes = (*(note for note in program.notes if "--step" in note), *device_omissions(program.device))
     found = Analysis(program, goal, jump.lower(), notes=notes, warnings=program.warnings)
     start = program_state(program, initial)
-    if nullifiers.gkp:
+    fitted = program.settings.get("scheme") == FITTED
+    has_steps = not (fitted or nullifiers.gkp)
+    if fitted:
+        found.kernel_dimension = find_code(nullifiers, 1, 64).dimension
+        found.notes += ("A fitted round has no step, so only the simulated figures apply.",)
+    elif nullifiers.gkp:
         found.kernel_dimension = nullifiers.gkp["d"]
         found.notes += (
             "A GKP code's nullifiers are modular and its steps fixed, so only the simulated figures apply.",
@@ -239,7 +246,7 @@ def analyze(
     if nullifiers.modes > estimates.SEARCHED_MODES:
         found.notes += (f"Figures that need simulation are found for up to {estimates.SEARCHED_MODES} modes.",)
         return found
-    if not nullifiers.gkp:
+    if has_steps:
         kernel = find_kernel(nullifiers.operators, nullifiers.modes)
         found.kernel_dimension, found.kernel_residual = kernel.dimension, kernel.residual
         if nullifiers.modes > 1 and kernel.dimension > 2:
@@ -253,7 +260,7 @@ def analyze(
     else:
         _steady_state_of_two_modes(found, nullifiers, size, given_cutoff)
     _depth(found, start, size)
-    if not nullifiers.gkp:
+    if has_steps:
         scheme = program.settings.get("scheme")
         found.largest_stable_step = estimates.largest_stable_step(
             nullifiers, scheme if scheme in ("bsb", "st") else "sbs", size

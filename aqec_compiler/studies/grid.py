@@ -13,11 +13,11 @@ import numpy as np
 from aqec_compiler.frontend.decibels import DECIBEL, Decibels, gkp_delta
 from aqec_compiler.frontend.nullifiers import bind_params, param_name, parse_real, stored_value
 from aqec_compiler.ir.axis import Axis
+from aqec_compiler.search.schemes import any_scheme_name
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, brief
 from aqec_passes.noise import NOISE_NAMES, parse_noise
 from aqec_passes.parameters import PARAMETERS
-from aqec_passes.trotterise import scheme_name
 from aqec_passes.units import parse_time
 
 SETTINGS = ("step", "dt", "rounds", "scheme")
@@ -46,7 +46,7 @@ def _reader(name: str) -> Callable[[Any], Any]:
         "step": lambda value: parse_real("step", value),
         "dt": lambda value: parse_time("dt", value),
         "rounds": lambda value: limits.whole_number("rounds", parse_real("rounds", value), 0, limits.ROUNDS),
-        "scheme": scheme_name,
+        "scheme": any_scheme_name,
     }
     return readers.get(name, lambda value: stored_value(bind_params({name: value})[name]))
 

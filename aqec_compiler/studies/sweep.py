@@ -10,16 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aqec_compiler.api import Source, raise_warnings, ready_to_play
+from aqec_compiler.api import Source, chosen_scheme, playable, raise_warnings, ready_to_play
 from aqec_compiler.drawing.report import Report
-from aqec_compiler.frontend.nullifiers import Nullifiers, Params, nullifier_items, read_nullifiers, typed_params
+from aqec_compiler.frontend.nullifiers import Nullifiers, Params, nullifier_items, typed_params
 from aqec_compiler.frontend.parser import read_tokens
 from aqec_compiler.frontend.presets import PRESETS
 from aqec_compiler.ir.axis import Axis
-from aqec_compiler.options import RunOptions, device_of, level_of, takes
+from aqec_compiler.ir.fit import FITTED
+from aqec_compiler.options import CompileOptions, RunOptions, compile_options, device_of, level_of, seed_of, takes
+from aqec_compiler.physics.given_codes import read_source
 from aqec_compiler.physics.states import portable_state
-from aqec_compiler.program.build import given_step
+from aqec_compiler.program.build import given_step, require_synthesis
 from aqec_compiler.program.pulses import Pulses, Timed, check_playable
+from aqec_compiler.program.repeating import is_fitted_round
 from aqec_compiler.simulation.backends.interface import checked_engine
 from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.studies.grid import SETTINGS, gkp_axes, is_noise, is_parameter, read_grid, typed_axes
@@ -43,7 +46,6 @@ from aqec_passes.errors import AqecError
 from aqec_passes.noise import PROBABILITIES, require_modes
 from aqec_passes.parameters import PARAMETERS
 from aqec_passes.text_file import PathLike
-from aqec_passes.trotterise import scheme_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -142,14 +144,14 @@ def _first_nullifiers(nullifier: Any, params: Params | None, axes: dict[str, lis
     errors = []
     for values in itertools.islice(itertools.product(*(axes[name] for name in names)), 50):
         try:
-            found = read_nullifiers(nullifier, params, dict(zip(names, values, strict=True)))
+            found = read_source(nullifier, params, dict(zip(names, values, strict=True)))
             break
         except AqecError as error:
             errors.append(error)
     else:
         raise errors[0]
     typed, bound = _as_typed(nullifier, params, found)
-    texts = [*typed, *(value for value in bound.values() if isinstance(value, str))]
+    texts = [] if found.words else [*typed, *(value for value in bound.values() if isinstance(value, str))]
     tokens = [token for text in texts for token in read_tokens(text, found.params, PRESETS)]
     used = {*tokens, *(name for token in tokens if token.type == "PRESET" for name in PRESETS[token].arguments)}
     for name in names:
@@ -158,6 +160,22 @@ def _first_nullifiers(nullifier: Any, params: Params | None, axes: dict[str, lis
                 f"The axis {name} is not a name in the nullifier, a noise, or one of {', '.join(SETTINGS)}."
             )
     return found
+
+
+def _scheme(nullifiers: Nullifiers, axes: dict[str, list[Any]], options: CompileOptions) -> str:
+    """The scheme of the points that no axis gives one. What could only fail at every point is refused."""
+    stepped = {"step", "dt"} & axes.keys() or options.get("step") is not None or options.get("dt") is not None
+    scheme = chosen_scheme(nullifiers, compile_options(options, step=1 if stepped else None))[0]
+    schemes = set(axes.get("scheme", [scheme]))
+    if FITTED in schemes and stepped:
+        raise AqecError("A fitted round has no step. Sweep its noise, rounds or parameters, and leave the step out.")
+    if FITTED not in schemes:
+        require_synthesis(nullifiers)
+    if options.get("depth") is not None:
+        limits.whole_number("--depth", options.get("depth"), 1, limits.FITTED_DEPTH)
+        if FITTED not in schemes:
+            raise AqecError("--depth is for fitted rounds. Add --scheme fitted, or leave it out.")
+    return scheme
 
 
 def _check_program_axes(timed: Timed, axes: dict[str, list[Any]]) -> None:
@@ -180,6 +198,8 @@ def _check_device_axes(timed: Timed | None, device: Device, axes: dict[str, list
 
 def _as_typed(nullifier: Any, params: Params | None, found: Nullifiers) -> tuple[tuple[str, ...], dict[str, Any]]:
     """The nullifiers and their parameters, with text kept as text, since it may depend on an axis."""
+    if found.words:
+        return found.texts, {}
     items = nullifier_items(nullifier, found.params)
     return tuple(item if isinstance(item, str) else item.text() for item in items), typed_params(params, found.params)
 
@@ -229,8 +249,10 @@ def sweep(
         if found.gkp:
             axes = gkp_axes(grid, axes)
         modes, hardware = found.modes, device_of(options)
-        scheme = scheme_name(scheme or found.usual_scheme)
+        scheme = _scheme(found, axes, options)
     else:
+        if "rounds" in axes and max(axes["rounds"]) > timed.program.rounds and is_fitted_round(timed.program):
+            timed = playable(timed, CompileOptions(rounds=max(axes["rounds"])))
         _check_program_axes(timed, axes)
         found, modes, hardware = timed.program.nullifiers, timed.program.modes, timed.program.device
         texts, values, scheme = tuple(found.texts if found else ["program"]), {}, timed.program.settings.get("scheme")
@@ -251,6 +273,9 @@ def sweep(
         initial=portable_state(options.get("initial"), modes, bound),
         target=portable_state(options.get("target"), modes, bound),
         schedule=timed,
+        depth=options.get("depth"),
+        seed=seed_of(options),
+        code=found if timed is None and found and found.words else None,
         lifetimes=bool(lifetimes),
     )
     fixed = {

@@ -12,7 +12,14 @@ from typing import Any
 
 from aqec_compiler.api import compile_quietly, playable
 from aqec_compiler.export.json_text import dump_json
-from aqec_compiler.frontend.nullifiers import may_read_differently, read_nullifiers, reads_as_stored, same_both_ways
+from aqec_compiler.frontend.nullifiers import (
+    Nullifiers,
+    may_read_differently,
+    read_nullifiers,
+    reads_as_stored,
+    same_both_ways,
+)
+from aqec_compiler.ir.fit import FITTED
 from aqec_compiler.options import CompileOptions
 from aqec_compiler.physics.states import StateLike, named_state
 from aqec_compiler.program.build import given_step
@@ -40,6 +47,9 @@ _KEYED_DESCRIPTIONS = {
 }
 """Keys of version 1 hash a device's description. These stand in for the built-in ones, which may then be reworded."""
 
+_KEYED_IF_SET = ("lifetimes", "depth", "seed", "code")
+"""These enter a key only if they are set, so that other sweeps keep their keys."""
+
 
 def _keyed_table(device: Device) -> dict[str, Any]:
     table = device_to_dict(device)
@@ -62,6 +72,10 @@ class Shared:
     initial: StateLike
     target: StateLike
     schedule: Timed | None = None
+    depth: int | None = None
+    seed: int | None = None
+    code: Nullifiers | None = None
+    """A state or a code that was given as numbers, for which `texts` hold only a name."""
     lifetimes: bool = False
 
     @property
@@ -73,12 +87,13 @@ class Shared:
         def plain(value: Any) -> Any:
             if isinstance(value, Device):
                 return _keyed_table(value)
+            if isinstance(value, Nullifiers):
+                return hashlib.sha256(repr(value.words).encode()).hexdigest()
             content = hashlib.sha256(value.tobytes()).hexdigest()
             return content if len(set(value.shape)) == 1 else [content, value.shape]  # modes of unequal dimensions
 
-        settings = {name: value for name, value in vars(self).items() if name not in ("schedule", "lifetimes")}
-        if self.lifetimes:
-            settings["lifetimes"] = True
+        settings = {name: value for name, value in vars(self).items() if name not in ("schedule", *_KEYED_IF_SET)}
+        settings |= {name: getattr(self, name) for name in _KEYED_IF_SET if getattr(self, name)}
         if self.schedule is not None:
             content = self.schedule.to_dict()
             content["source"].pop("decibels", None)  # where units change a result, `reads_as_stored` shows it
@@ -90,7 +105,7 @@ class Shared:
     def reads_as_stored(self, free: Mapping[str, Any]) -> bool:
         """Whether a point's texts mean what they do in files of version 1. If not, it needs keys of its own."""
         if self.schedule is None:
-            nullifiers, params = self.texts, self.params
+            nullifiers, params = () if self.code else self.texts, self.params
         else:
             compiled = self.schedule.program.nullifiers
             nullifiers, params = (), compiled.params if compiled else {}
@@ -130,13 +145,15 @@ def _timed(run: Run) -> Timed:
     if shared.schedule is not None:
         prepare = held_cycle if shared.lifetimes else playable
         return prepare(shared.schedule, CompileOptions(noise=run.noise or None))
-    nullifiers = read_nullifiers(shared.texts, shared.params, run.free)
+    nullifiers = shared.code or read_nullifiers(shared.texts, shared.params, run.free)
     # A step that has to be chosen is chosen for the whole axis, whatever part of it is missing.
     rounds = run.longest if run.step is None else max(run.keys, key=lambda depth: depth or 0)
     options = CompileOptions(
         scheme=run.scheme,
         step=run.step,
         rounds=rounds,
+        depth=shared.depth if run.scheme == FITTED else None,
+        seed=shared.seed,
         optimization_level=shared.optimization_level,
         device=shared.device,
         noise=run.noise,
@@ -206,9 +223,9 @@ def runs_of(shared: Shared, axes: dict[str, list[Any]], fixed: dict[str, Any]) -
         scheme = point.get("scheme", fixed["scheme"])
         noise = {name: value for name, value in point.items() if is_noise(name)}
         free = {name: value for name, value in point.items() if is_parameter(name)}
-        settings = json.dumps(
-            [digest, scheme, step and f"{step:.12g}", free, noise, None if step else longest], sort_keys=True
-        )
+        # A chosen step depends on the longest run. A fitted round does not.
+        horizon = None if step or (scheme == FITTED and shared.schedule is None) else longest
+        settings = json.dumps([digest, scheme, step and f"{step:.12g}", free, noise, horizon], sort_keys=True)
         if not shared.reads_as_stored(free):
             settings += " as typed"
         keys = {
