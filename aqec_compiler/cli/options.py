@@ -55,23 +55,24 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def source(metavar: str) -> Decorator:
-    """Nullifiers or a program file, with the options of `compile`."""
+def source(metavar: str, fitting: bool = True) -> Decorator:
+    """Nullifiers or a program file, with the options of `compile`. Only `tune` has no `fitting`."""
+    schemes, text = "sbs|bsb|st", "Trotter scheme. Default: all three are tried."
+    if fitting:
+        schemes += "|fitted"
+        text = "A Trotter scheme, or a round fitted to the device. Default: bsb for cats, otherwise sbs; "
+        text += "fitted where those cannot serve."
+    depth = click.option("--depth", type=int, metavar="N", help="Conditional gates in a fitted round. Default: chosen.")
     return together(
         click.argument(
             "source", nargs=-1, required=True, metavar=metavar, callback=lambda _, __, texts: [t.strip() for t in texts]
         ),
         pairs("--set", "params", "Bind a name in the expression, as in alpha=3."),
-        click.option(
-            "--scheme",
-            metavar="sbs|bsb|st|fitted",
-            help="A Trotter scheme, or a round fitted to the device. Default: bsb for cats, otherwise sbs; "
-            "fitted where those cannot serve.",
-        ),
+        click.option("--scheme", metavar=schemes, help=text),
         click.option("--step", metavar="S", help="The dimensionless step s = ΓΔt. Default: estimated."),
         click.option("--dt", metavar="TIME", help="The step as a time, as in 50ns."),
         click.option("--rounds", type=int, metavar="N", help="The number of ancilla resets. Default: estimated."),
-        click.option("--depth", type=int, metavar="N", help="Conditional gates in a fitted round. Default: chosen."),
+        depth if fitting else together(),
         click.option("--seed", type=int, metavar="N", help="Of random starts and trajectories. Default: 0."),
         click.option("--device", metavar="NAME|FILE", help="See aqec devices. Default: ideal."),
         click.option(

@@ -77,7 +77,7 @@ def reproduce(as_json: bool, **options: Any) -> None:
 
 
 @click.command()
-@shared.source("NULLIFIER...")
+@shared.source("NULLIFIER...", fitting=False)
 @click.option("--fidelity", type=float, metavar="F", help="In place of --rounds: find the fewest rounds that reach F.")
 @click.option(
     "--objective",

@@ -11,7 +11,7 @@ from aqec_passes.errors import AqecError, brief
 FITTED = "fitted"
 """The scheme's name."""
 
-_OPTIONAL = ("fidelity", "gaussian_fidelity", "logical_error", "logical_rounds", "settle_rounds")
+_OPTIONAL = ("fidelity", "gaussian_fidelity", "logical_error", "logical_rounds", "settle_rounds", "omissions")
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,8 @@ class Fit:
 
     `leakage` is that of the last round, and for a single state `fidelity` is 1 less it. After `settle_rounds`, no
     round is more than 2% better; it is None if the run had not settled. `logical_error` is a code's error for
-    each of `logical_rounds` rounds, among what stays in the code. A figure that has no meaning is None.
+    each of `logical_rounds` rounds, among what stays in the code. `omissions` is what the device's model leaves
+    out. A figure that has no meaning is None.
     """
 
     leakage: float
@@ -35,6 +36,7 @@ class Fit:
     initial: str
     device: str
     noise: str
+    omissions: str | None
 
     @classmethod
     def from_dict(cls, data: Any) -> Fit:
@@ -71,4 +73,4 @@ class Fit:
         if self.logical_error is not None:
             entries.append(("logical error", f"{self.logical_error:.1e} a round, over {self.logical_rounds} rounds"))
         where = f"gates on {self.device} at cutoff {self.cutoff} (fitted at {self.fit_cutoff}); noise: {self.noise}"
-        return [*entries, ("checked", where)]
+        return [*entries, ("checked", [where, self.omissions] if self.omissions else where)]

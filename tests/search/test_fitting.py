@@ -23,7 +23,7 @@ from aqec_passes.native import fit_to_device
 from aqec_passes.operations import RESET, Operation
 
 QUIET = dataclasses.replace(aq.load_device("ecd"), noise=aq.Noise())
-EVERY_TERM = Weights(rounds=5, hold=1.3, drift=7, logical=4, pull=0.8, power=2.5, escape=0.6)
+EVERY_TERM = Weights(rounds=5, hold=1.3, drift=7, logical=4, pull=0.8, power=2.5, escape=0.6, turn=0.7)
 
 
 def aim(text):

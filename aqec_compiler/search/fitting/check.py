@@ -16,6 +16,7 @@ from aqec_compiler.program.scheduling import schedule_program
 from aqec_compiler.search.fitting.aim import Aim
 from aqec_compiler.search.fitting.ansatz import Ansatz
 from aqec_compiler.simulation.backends.interface import Job
+from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.simulation.run import run_once
 
 CHECKED_ROUNDS = 1000
@@ -103,6 +104,7 @@ def figures_of(check: Check) -> Fit:
         initial=check.initial.name,
         device=device.name,
         noise=str(device.noise),
+        omissions=" ".join(device_omissions(device)) or None,
     )
 
 

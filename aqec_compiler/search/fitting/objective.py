@@ -20,11 +20,12 @@ _NOISY_LOGICAL_WEIGHT = 2.0
 
 
 class Weights(NamedTuple):
-    """The error is hold · (leakage + drift · stuck + logical · harm) + pull · outside^power + escape · escaped.
+    """error = hold·(leakage + drift·stuck + logical·harm + turn·turned) + pull·outside^power + escape·escaped.
 
     leakage: of the code, averaged over the second half of `rounds` rounds, with what the noise adds.
     stuck: the part of one round's leakage that has not come back after `rounds`.
     harm: one round's logical error within the code.
+    turned: the coherent part of that after `rounds`, which grows as their square.
     outside: the leakage after `rounds` of states that start outside the code. Its power stands for more rounds.
     escaped: the part of those states that has passed the cutoff.
     """
@@ -33,9 +34,10 @@ class Weights(NamedTuple):
     hold: float
     drift: float
     logical: float
-    pull: float
     power: float
-    escape: float
+    pull: float = 1
+    escape: float = 0
+    turn: float = 0
 
 
 def _outside_states(words: Array, kept: range, projector: Array) -> list[Array]:
@@ -86,6 +88,8 @@ class Objective:
         self._projector = self._words @ adjoint(self._words)
         self._outside = _outside_states(words, low, self._projector)
         self._dephasing = noise.mode(0).dephasing / 2 * np.subtract.outer(low, low) ** 2
+        final = self._projector + (1j * np.eye(len(low)) if weights.escape else 0)
+        self._rounds = Repetition(final, weights.rounds, dephased=self._dephasing.any())
         columns = np.eye(len(levels), len(low)) @ np.hstack([np.eye(len(low)), self._words])
         self._circuit = Circuit(ansatz.layers, levels, columns, aim.dimension, noise, durations)
 
@@ -98,10 +102,10 @@ class Objective:
         if self._durations is not None:
             seconds, time_slopes = self._durations.of(self._ansatz.layers, settings[:, SIZE])
         coherence = np.exp(-self._dephasing * seconds.sum()) if self._dephasing.any() else None
-        final = self._projector + (1j * np.eye(size) if weights.escape else 0)
-        rounds = Repetition(kets[:, :size, :size], coherence, final, weights.rounds)
+        kraus, rounds = kets[:, :size, :size], self._rounds
+        rounds.forward(kraus, coherence)
         # Each term adds its slopes: by the kets to `costates`, and by the observables to `states`.
-        costates, states = np.zeros_like(kets), np.zeros_like(rounds.observables)
+        costates, states = np.zeros_like(kets), rounds.states
         own, jumped = np.s_[:, :, size : size + dimension], np.s_[:, :, size + dimension :]
         error = self._pulling(rounds.observables, states)
         error += self._holding(kets[own], rounds.observables, costates[own], states)
@@ -109,7 +113,9 @@ class Objective:
             rates = self._jumping(kets[jumped], seconds[layers] / 2, rounds.observables, costates[jumped], states)
             np.add.at(by_time, layers, rates / 2)
             error += float(by_time @ seconds)
-        costates[:, :size, :size], by_coherence = rounds.gradient(states, hermitian=not weights.escape)
+        costates[:, :size, :size], by_coherence = rounds.gradient()
+        if dimension > 1 and weights.turn:
+            error += self._turning(kraus, costates[:, :size, :size])
         gradient = self._circuit.backward(costates, tape)
         gradient[:, SIZE] += (by_time - np.vdot(self._dephasing, by_coherence)) * time_slopes
         return error, gradient[self._ansatz.free()] * chain
@@ -142,6 +148,24 @@ class Objective:
         harmful = _logical_part(self._words, images)
         costates[:, :size] += 2 * share * weights.logical * harmful
         return share * (leakage + weights.drift * stuck + weights.logical * np.vdot(harmful, harmful).real)
+
+    def _turning(self, kraus: Array, costates: Array) -> float:
+        """Follows the words along the outcome in which the code leaves the ancilla, where amplitudes add up."""
+        weights, dimension = self._weights, self._words.shape[1]
+        ancilla = np.array([np.vdot(self._projector, operator) for operator in kraus]) / dimension
+        usual = np.tensordot(ancilla.conj(), kraus, 1)
+        visited = [self._words]
+        for _ in range(weights.rounds):
+            visited.append(usual @ visited[-1])
+        turned = _logical_part(self._words, visited[-1])
+        share, backwards = weights.hold * weights.turn / dimension, adjoint(usual)
+        pulled = [2 * share * turned]
+        for _ in range(weights.rounds - 1):
+            pulled.append(backwards @ pulled[-1])
+        by_usual = np.hstack(pulled[::-1]) @ adjoint(np.hstack(visited[:-1]))
+        for costate, operator, amplitude in zip(costates, kraus, ancilla, strict=True):
+            costate += amplitude * by_usual + np.vdot(by_usual, operator) / dimension * self._projector
+        return share * np.vdot(turned, turned).real
 
     def _jumping(self, kets: Array, seconds: Array, observables: Array, costates: Array, states: Array) -> Array:
         """Each jump's error for one second of its time: the rounds that it spends outside, less those of no jump."""

@@ -47,23 +47,23 @@ class Heat(NamedTuple):
     checked: int = 0
 
 
-_SECOND = Heat(10, 140, 1.7, 5e-4, Weights(rounds=16, hold=1, drift=10, logical=5, pull=1, power=3.5, escape=0.3))
+_SECOND = Heat(10, 140, 1.7, 5e-4, Weights(rounds=16, hold=1, drift=10, logical=5, power=3.5, escape=0.3, turn=0.1))
 NOISELESS = (
-    Heat(40, 60, 1.2, 3e-3, Weights(rounds=4, hold=3, drift=0, logical=3, pull=1, power=2, escape=0)),
+    Heat(40, 60, 1.2, 3e-3, Weights(rounds=4, hold=3, drift=0, logical=3, power=2)),
     _SECOND._replace(hopeless=15),
     _SECOND._replace(shake=True, hopeless=10),
     _SECOND._replace(shake=True, hopeless=8),
-    Heat(4, 120, 2.3, 1e-4, Weights(rounds=40, hold=1, drift=30, logical=10, pull=1, power=3.5, escape=1), checked=2),
-    Heat(2, 60, 3.1, 3e-5, Weights(rounds=120, hold=1, drift=200, logical=20, pull=1, power=1.6, escape=1), checked=2),
+    Heat(4, 120, 2.3, 1e-4, Weights(rounds=40, hold=1, drift=30, logical=10, power=3.5, escape=1, turn=1), checked=2),
+    Heat(2, 60, 3.1, 3e-5, Weights(rounds=120, hold=1, drift=200, logical=20, power=1.6, escape=1, turn=1), checked=2),
 )
-_NOISY_SECOND = Heat(6, 90, 1.5, 1e-3, Weights(rounds=12, hold=1, drift=1, logical=5, pull=1, power=2, escape=0))
+_NOISY_SECOND = Heat(6, 90, 1.5, 1e-3, Weights(rounds=12, hold=1, drift=1, logical=5, power=2))
 NOISY = (
-    Heat(24, 50, 1.0, 3e-3, Weights(rounds=4, hold=1.5, drift=0, logical=3, pull=1, power=2, escape=0)),
+    Heat(24, 50, 1.0, 3e-3, Weights(rounds=4, hold=1.5, drift=0, logical=3, power=2)),
     _NOISY_SECOND,
     _NOISY_SECOND._replace(shake=True),
     _NOISY_SECOND._replace(shake=True),
-    Heat(2, 100, 2.0, 5e-4, Weights(rounds=24, hold=1, drift=10, logical=10, pull=1, power=2, escape=0)),
-    Heat(2, 60, 2.6, 3e-4, Weights(rounds=48, hold=1, drift=50, logical=20, pull=1, power=1.5, escape=0), checked=1),
+    Heat(2, 100, 2.0, 5e-4, Weights(rounds=24, hold=1, drift=10, logical=10, power=2, turn=1)),
+    Heat(2, 60, 2.6, 3e-4, Weights(rounds=48, hold=1, drift=50, logical=20, power=1.5, turn=1), checked=1),
 )
 
 
