@@ -47,10 +47,12 @@ class Subspace(NamedTuple):
         """The part of some column vectors that lies here, in this basis."""
         return self.phases.conj()[:, None] * vectors[self.sites]
 
-    def block(self, matrix: Array, source: Subspace | None = None) -> Array:
-        """The part of a matrix that leads here, from `source` or else from here, in their bases."""
-        source = source or self
-        return self.phases.conj()[:, None] * matrix[self.sites][:, source.sites] * source.phases
+    def block(self, matrix: Array) -> Array:
+        """The part of a matrix that stays here, in this basis."""
+        part = matrix.take(self.sites, axis=0).take(self.sites, axis=1).astype(complex, copy=False)
+        part *= self.phases.conj()[:, None]
+        part *= self.phases
+        return part
 
     def entries(self, operator: Entries) -> Entries:
         """The same for a sparse operator."""
@@ -99,7 +101,7 @@ class Matrices:
     def matrix(self, index: int) -> Array:
         rho = np.zeros((self.blocks[0][0].dimension,) * 2, complex)
         for (sites, phases, _), stack in self.blocks:
-            block = unpacked(stack[index]) if np.isrealobj(stack) else stack[index]
+            block = unpacked(stack[index].astype(float)) if np.isrealobj(stack) else stack[index]
             rho[np.ix_(sites, sites)] = phases[:, None] * block * phases.conj()
         return rho
 

@@ -1,5 +1,7 @@
 """The shortcuts of noiseless runs, against Kraus operators made from the reference's gates."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -18,18 +20,22 @@ from aqec_compiler.simulation.run import run_once
 pytestmark = pytest.mark.truncated
 
 
+@functools.lru_cache(maxsize=2)
+def reference_kraus(ops, cutoff, modes):
+    size = cutoff**modes
+    columns = np.eye(2 * size, size, dtype=complex)
+    for op in ops[:-1]:
+        for exponent, _ in ref.exponents(op, cutoff, modes):
+            columns = expm(exponent.toarray()) @ columns
+    return columns[:size], columns[size:]
+
+
 def reference_states(program, start, cutoff):
     """The density matrix before the first round and after each."""
-    rho, size, known = ref.as_matrix(start), cutoff**program.modes, {}
+    rho = ref.as_matrix(start)
     yield rho
     for ops, _ in program.segments():
-        if ops not in known:
-            columns = np.eye(2 * size, size, dtype=complex)
-            for op in ops[:-1]:
-                for exponent, _ in ref.exponents(op, cutoff, program.modes):
-                    columns = expm(exponent.toarray()) @ columns
-            known[ops] = columns[:size], columns[size:]
-        rho = sum(kraus @ rho @ kraus.conj().T for kraus in known[ops])
+        rho = sum(kraus @ rho @ kraus.conj().T for kraus in reference_kraus(ops, cutoff, program.modes))
         yield rho
 
 
@@ -132,3 +138,12 @@ def test_a_leakage_far_below_the_tolerance_survives_the_dropping():
     )
     assert tight < 1e-6
     assert loose == pytest.approx(tight, rel=0.02)
+
+
+@pytest.mark.parametrize("initial", ["vacuum", "coherent(1+2j)"])
+def test_a_large_mixed_state_in_single_precision_stays_within_the_tolerance(initial):
+    program = aq.compile_nullifier("cubic(0.9, 0.3)", step=1.2, rounds=45)
+    *_, exact = reference_states(program, start_of(initial, 256), 256)
+    loose, tight = (aq.simulate(program, initial=initial, cutoff=256, tolerance=t).state for t in (1e-4, 1e-10))
+    assert ref.trace_distance(loose, exact) < 2e-5
+    assert ref.trace_distance(tight, exact) < 1e-10

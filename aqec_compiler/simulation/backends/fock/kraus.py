@@ -10,6 +10,8 @@ Two things are looked for in the operators themselves, so no code has to be know
 
 from __future__ import annotations
 
+import copy
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -27,6 +29,7 @@ Round = tuple[Operation, ...]
 """Gates that start with the ancilla in |0⟩, and after which it is reset."""
 
 _ROUND_OFF = 1e-12
+_PANEL = 128
 
 
 class Layout(NamedTuple):
@@ -104,6 +107,14 @@ def _winds(op: Operation) -> bool:
     return op.gate in OSCILLATOR_GATES and bool(OSCILLATOR_GATES[op.gate].winding)
 
 
+def single_precision(matrix: Array) -> Array:
+    """Entries far below its round-off become 0, since their products would be subnormal numbers, which are slow."""
+    result = matrix.astype(np.complex64 if np.iscomplexobj(matrix) else np.float32, order="C")
+    parts = result.view(np.float32)
+    parts[abs(parts) < 1e-12] = 0
+    return result
+
+
 class _Link(NamedTuple):
     """The operators from one sector to another, laid out so that Σ K ρ K† is two products with no copy between."""
 
@@ -127,7 +138,6 @@ class KrausRound:
         ends = np.cumsum([0, *(len(sector.sites) for sector in layout.sectors)])
         self._ranges = [slice(start, end) for start, end in itertools.pairwise(ends)]
         self._links = list(self._find_links())
-        self._top_operators: list[Array] = []
         self.nbytes = 4 * self._operators.nbytes + 16 * len(near_top) * size**2
 
     def _find_links(self) -> Iterator[_Link]:
@@ -135,7 +145,17 @@ class KrausRound:
             blocks = [block for block in self._operators[:, rows, columns] if abs(block).max() > _ROUND_OFF]
             if blocks:
                 left = np.stack(blocks, axis=1).reshape(-1, columns.stop - columns.start)
-                yield _Link(source, target, left, np.concatenate([block.conj().T for block in blocks]))
+                right = np.concatenate([block.conj().T for block in blocks])
+                yield _Link(source, target, np.ascontiguousarray(left), np.ascontiguousarray(right))
+
+    def in_single_precision(self) -> KrausRound:
+        """For `on_blocks`, which is then twice as quick."""
+        result = copy.copy(self)
+        result._links = [
+            link._replace(left=single_precision(link.left), right=single_precision(link.right)) for link in self._links
+        ]
+        result._top_operators = [single_precision(operators) for operators in self._top_operators]
+        return result
 
     def on_columns(self, columns: Array) -> Array:
         """The columns of K_0 V and K_1 V, for a V on the layout's support."""
@@ -148,6 +168,15 @@ class KrausRound:
         for source, target, left, right in self._links:
             out[target][:] += (left @ blocks[source]).reshape(-1, len(right)) @ right
 
+    def on_hermitian_blocks(self, blocks: Sequence[Array], out: Sequence[Array]) -> None:
+        """The same for blocks that equal their adjoints. Only the upper part of each result is computed."""
+        for source, target, left, right in self._links:
+            half, result = (left @ blocks[source]).reshape(-1, len(right)), out[target]
+            for start in range(0, len(half), _PANEL):
+                rows, below = slice(start, start + _PANEL), slice(start + _PANEL, None)
+                result[rows, start:] += half[rows] @ right[:, start:]
+                result[below, rows] = result[rows, below].conj().T
+
     def top_of_columns(self, columns: Array) -> Array:
         """The population near the cutoff that each column has after each gate, by [column, gate]."""
         gates, _, size = self._near_top.shape
@@ -158,13 +187,18 @@ class KrausRound:
             images = (columns.T @ rows.T).view(float).reshape(columns.shape[1], gates, -1)
         return np.einsum("cgr,cgr->cg", images, images)
 
+    @functools.cached_property
+    def _top_operators(self) -> list[Array]:
+        """For each sector, the rows that give the population near the cutoff from a flattened block, by gate."""
+        result = []
+        for sites in self._ranges:
+            rows = self._near_top[:, :, sites]
+            operators = (rows.conj().transpose(0, 2, 1) @ rows).reshape(len(rows), -1)
+            result.append(packed(operators) if self._layout.real else operators.conj())
+        return result
+
     def top_of_blocks(self, stacks: Sequence[Array]) -> Array:
         """The same for a stack of states in each sector, by [state, gate]."""
-        if not self._top_operators:
-            for sites in self._ranges:
-                rows = self._near_top[:, :, sites]
-                operators = (rows.conj().transpose(0, 2, 1) @ rows).reshape(len(rows), -1)
-                self._top_operators.append(packed(operators) if self._layout.real else operators.conj())
         pairs = zip(stacks, self._top_operators, strict=True)
         return np.sum([(stack.reshape(len(stack), -1) @ operators.T).real for stack, operators in pairs], axis=0)
 

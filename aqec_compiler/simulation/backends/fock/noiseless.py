@@ -12,6 +12,7 @@ Each form runs a batch of rounds at a time, and their figures are measured toget
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from aqec_compiler.physics.snapshots import Factors, Matrices, Snapshots, Subspa
 from aqec_compiler.simulation.backends.fock.cache import Cache
 from aqec_compiler.simulation.backends.fock.columns import Gates
 from aqec_compiler.simulation.backends.fock.grid import Grid
-from aqec_compiler.simulation.backends.fock.kraus import KrausRound, Layout, Round, structured_rounds
+from aqec_compiler.simulation.backends.fock.kraus import KrausRound, Layout, Round, single_precision, structured_rounds
 from aqec_compiler.simulation.backends.fock.ledger import Ledger
 from aqec_compiler.simulation.backends.fock.low_rank import Allowance, compressed, factored
 from aqec_compiler.simulation.backends.fock.noisy import INSTANT_RESET, Runner
@@ -40,6 +41,8 @@ _KRAUS_ROUNDS, _KRAUS_DIMENSION = 8, 1100
 """Kraus operators are made for at most this many distinct rounds, and on several modes up to this dimension."""
 _PATIENCE = 100
 """Rounds run gate by gate before Kraus operators are made anyway. By then the gates have cost as much."""
+_LARGE, _SINGLE_ERROR = 250, 5e-8
+"""From this size a mixed state is held in single precision, while that much trace distance a round is affordable."""
 _NARROW = 12
 """A V with no more columns is left uncompressed: a few more columns cost less than a call to LAPACK."""
 
@@ -136,10 +139,15 @@ class _Columns:
 class _Blocks:
     """ρ itself, sector by sector."""
 
-    def __init__(self, run: _Run, rho: Array, layout: Layout, kraus: Sequence[KrausRound]):
+    def __init__(self, run: _Run, rho: Array, layout: Layout, kraus: Sequence[KrausRound], single: bool):
         self._run, self._sectors, self._kraus = run, layout.sectors, kraus
         blocks = [sector.block(rho) for sector in layout.sectors]
         self._blocks = [packed(block) for block in blocks] if layout.real else blocks
+        self._hermitian = layout.effective_size >= _LARGE and (run.real_state or not layout.real)
+        if single:
+            self._kraus = [one_round.in_single_precision() for one_round in kraus]
+            self._blocks = [single_precision(block) for block in self._blocks]
+        self.single = single
         self.batch_size = _BATCH_BYTES // sum(block.nbytes for block in self._blocks)
 
     def advance(self, indices: Iterator[int], count: int) -> _Batch:
@@ -149,7 +157,14 @@ class _Blocks:
             stack[0] = block
         states = list(zip(*stacks, strict=True))
         for index, (before, after) in zip(done.tolist(), itertools.pairwise(states), strict=True):
-            self._kraus[index].on_blocks(before, after)
+            if self._hermitian:
+                self._kraus[index].on_hermitian_blocks(before, after)
+            else:
+                self._kraus[index].on_blocks(before, after)
+            if self.single:
+                trace = math.fsum(block.trace().real for block in after)
+                for block in after:
+                    block[:] = single_precision(block / trace)
         self._blocks = list(states[-1])
         self._run.allowance.earn(len(done))
         tops = np.zeros(len(done))
@@ -188,12 +203,15 @@ class _Run:
         self.allowance = Allowance(budget / self.total if self.total > EXACT_ROUNDS else 0.0)
         self._structured: tuple[Layout, list[KrausRound]] | None = None
         self._runner: Runner | None = None
+        self.real_state = False
+        """Whether ρ is real in the layout's basis. It then stays so."""
         self._next_look = 0
+        self._single_rounds = int(min(job.tolerance, 1e-4) / 4 / _SINGLE_ERROR) if self.total > EXACT_ROUNDS else 0
 
     def on_matrix(self, ops: Round, rho: Array) -> tuple[Array, float]:
         """The state after some gates and a reset, and the most population near the cutoff so far."""
         grid = Grid(self.job.cutoff, self.job.modes)
-        self._runner = self._runner or Runner(grid, Ledger([], self.job.tolerance), self.cache)
+        self._runner = self._runner or Runner(grid, Ledger([], self.job), self.cache)
         pieces = [*(Piece(op, 0.0, Noise()) for op in ops), INSTANT_RESET]
         return grid.matrix(self._runner.carry(grid.stored(rho), pieces)), self._runner.top_population
 
@@ -209,16 +227,18 @@ class _Run:
             if not self._kraus_repays(done):
                 return _Registered(self, rho)
             self._structured = structured_rounds(self.script.rounds, rho, self.gates)
+            found = self._structured[0]
+            self.real_state = found.real and abs(found.support.block(rho).imag).max() < 1e-14
         layout, kraus = self._structured
         # The eigenvectors of 2r columns cost as much as a dense round of size 5r, and at the least as one of size 80.
         most = int(layout.effective_size / 5) if layout.effective_size > 80 else 0
         if try_columns and most:
             own = layout.support.block(rho)
-            real = layout.real and abs(own.imag).max() < 1e-14
-            columns = factored(own.real if real else own, most * 3 // 4, self.allowance)
+            columns = factored(own.real if self.real_state else own, most * 3 // 4, self.allowance)
             if columns is not None:
                 return _Columns(self, columns, layout.support, most, kraus)
-        return _Blocks(self, rho, layout, kraus)
+        single = layout.effective_size >= _LARGE and done < self._single_rounds
+        return _Blocks(self, rho, layout, kraus, single)
 
     def first_form(self, rho: Array) -> _Form:
         if self.job.modes > 1 or not self._kraus_repays(0):
@@ -236,6 +256,8 @@ class _Run:
                 return self._form_for(states.matrix(-1), done, try_columns=False)
             if self._structured is None and done >= _PATIENCE and self._kraus_repays(done):
                 return self._form_for(states.matrix(-1), done, try_columns=True)
+        elif isinstance(form, _Blocks) and form.single and done >= self._single_rounds:
+            return self._form_for(states.matrix(-1), done, try_columns=False)
         elif isinstance(form, _Blocks) and self._next_look <= done < 0.9 * self.total:
             self._next_look = 2 * done + 8
             return self._form_for(states.matrix(-1), done, try_columns=True)
