@@ -43,7 +43,8 @@ def _solved_by_jumps(operators: list[Any], source: Array) -> Array | None:
 
     system = LinearOperator((size**2, size**2), less_its_jumps, dtype=complex)
     start = (basis.conj().T @ source @ basis).ravel()
-    flow, failed = gmres(system, start, rtol=1e-7, restart=60, maxiter=1)
+    flow, _ = gmres(system, start, rtol=1e-7, restart=60, maxiter=1)
+    failed = np.linalg.norm(less_its_jumps(flow) - start) > 1e-6 * np.linalg.norm(start)
     return None if failed else basis @ (lifetimes * flow.reshape(size, size)) @ basis.conj().T
 
 

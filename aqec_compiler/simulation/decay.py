@@ -86,16 +86,16 @@ def _leakage(spectrum: Spectrum, passes: Array) -> Array:
     return (1 - inside / np.maximum(trace, 1e-300)).clip(0, 1)
 
 
-def _steady(channel: Channel, start: Array, code: Array, resets: int) -> Steady:
+def _steady(channel: Channel, start: Array, code: Array, resets: int, most: int) -> Steady:
     """The first plateau of the leakage. In the very long run, population that is stuck high up can outweigh it."""
     passes = np.ceil(_HORIZONS / resets).astype(int)
     before, agreed = np.full(len(passes), np.inf), 0
-    for spectrum, exact in spectra(channel, start, [code, np.eye(len(code))], MOST_PASSES):
+    for spectrum, exact in spectra(channel, start, [code, np.eye(len(code))], most):
         values = _leakage(spectrum, passes)
         drift = abs(np.diff(values)) / (values[1:] + 1e-7)
         last = 1 + int(np.argmax(drift <= 0.01) if drift.min() <= 0.01 else drift.argmin())
         used = slice(last - 1, last + 1)
-        agreed = agreed + 1 if (abs(values - before)[used] <= 1e-4 * values[used] + 1e-11).all() else 0
+        agreed = agreed + 1 if (abs(values - before)[used] <= 2e-3 * values[used] + 1e-11).all() else 0
         before, found = values, exact or agreed >= 2
         if found:
             break
@@ -143,11 +143,13 @@ def decay_at(
     initial: State | None = None,
     near: Decay | None = None,
     logical: bool = True,
+    patient: bool = True,
     advance: Callable[[int], None] = lambda _: None,
 ) -> Decay:
     """The job's schedule is one cycle. The leakage is followed from `initial`, or else from the whole code.
 
-    With `near`, an earlier estimate, each figure's noise is sliced finely enough for its size.
+    With `near`, an earlier estimate, each figure's noise is sliced finely enough for its size. Unless `patient`, the
+    leakage is given up on early.
     """
     program, cutoff = job.schedule.program, job.cutoff
     assert program.nullifiers is not None
@@ -173,7 +175,7 @@ def decay_at(
     with blas_threads_for(cutoff):
         sizes = [near.steady.leakage, *(mode.rate for mode in near.modes.values() if mode.resolved)] if near else []
         one_pass = channel(_tolerance(job, min(sizes, default=None)))
-        steady = _steady(one_pass, start, code, program.rounds)
+        steady = _steady(one_pass, start, code, program.rounds, MOST_PASSES if patient else MOST_PASSES // 3)
         resolution = 10 * max(steady.lost, _ROUND_OFF)
         for name, pauli in logical_paulis(words.shape[1]).items() if logical else ():
             size = near.modes[name].rate if near and near.modes[name].resolved else None

@@ -78,11 +78,13 @@ def converged_decay(job: Job, backend: str, initial: State | None = None, logica
     for cutoff in (size for size in cutoffs if fits(_memory(job, backend, size))):
         with late_progress_bar(f"cycles at cutoff {cutoff}", 4 * MOST_PASSES, job.progress) as advance:
             sized = dataclasses.replace(job, cutoff=cutoff)
-            before, decay = (
-                decay,
-                decay_at(sized, backend, initial=initial, near=decay, logical=logical, advance=advance),
+            # The first cutoffs are often too small, and what they reflect is slow to resolve and of no use.
+            patient = bool(job.cutoff) or cutoff not in cutoffs[:-1][:2]
+            before = decay
+            decay = decay_at(
+                sized, backend, initial=initial, near=before, logical=logical, patient=patient, advance=advance
             )
-        if before is not None and not (moving := _moving(before, decay)):
+        if before is not None and not (moving := _moving(before, decay)) and (patient or decay.steady.found):
             break
     assert decay is not None
     return Settled(decay, _doubts(decay, moving))
