@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -56,20 +57,34 @@ def stored_state(nullifiers: Nullifiers) -> State:
     return code_state(nullifiers, odd=is_cat_like(nullifiers))
 
 
-def logical_images(evolve: Callable[[State], Array], words: Array) -> Array:
-    """E(|i⟩⟨j|) at [i, j], from d² runs on pure states. `evolve` may return a stack of density matrices."""
+def probe_states(words: Array) -> list[State]:
+    """d² pure states whose images tell a channel on the code: each word, and two sums of each pair."""
+    pairs = itertools.combinations(words.T, 2)
+    vectors = [*words.T, *(first + phase * second for first, second in pairs for phase in (1, 1j))]
+    return [State("a code state", functools.partial(_as_column, vector)) for vector in vectors]
+
+
+def _as_column(vector: Array, cutoff: int) -> Array:
+    return vector[:, None]
+
+
+def images_from_probes(results: Sequence[Array] | Array, words: Array) -> Array:
+    """E(|i⟩⟨j|) at [i, j], from what became of the normalised `probe_states`. Each may be a stack of matrices."""
     d = words.shape[1]
-
-    def image(vector: Array) -> Array:
-        return evolve(State("a code state", lambda _: vector[:, None])) * np.vdot(vector, vector).real
-
-    diagonal = [image(word) for word in words.T]
+    norms = (np.linalg.norm(state.columns(len(words))) ** 2 for state in probe_states(words))
+    scaled = (result * norm for result, norm in zip(results, norms, strict=True))
+    diagonal = list(itertools.islice(scaled, d))
     images = np.zeros((d, d, *diagonal[0].shape), complex)
     images[range(d), range(d)] = diagonal
     for i, j in itertools.combinations(range(d), 2):
-        real, imag = (image(words[:, i] + phase * words[:, j]) - diagonal[i] - diagonal[j] for phase in (1, 1j))
+        real, imag = (result - diagonal[i] - diagonal[j] for result in itertools.islice(scaled, 2))
         images[i, j], images[j, i] = (real + 1j * imag) / 2, (real - 1j * imag) / 2
     return images
+
+
+def logical_images(evolve: Callable[[State], Array], words: Array) -> Array:
+    """The same, from a function that runs one state."""
+    return images_from_probes([evolve(state) for state in probe_states(words)], words)
 
 
 def entanglement_fidelity(images: Array, words: Array) -> float:

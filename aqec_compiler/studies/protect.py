@@ -3,38 +3,41 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aqec_compiler.api import Source, raise_warnings, schedule
 from aqec_compiler.drawing.report import Report
-from aqec_compiler.ir.blocks import Segment
 from aqec_compiler.options import RunOptions, compile_options, takes
 from aqec_compiler.physics.decoding import decoded_errors, find_decoder
-from aqec_compiler.physics.fock_space import Array
-from aqec_compiler.physics.logical import entanglement_fidelity, logical_images, logical_words, stored_state
+from aqec_compiler.physics.logical import (
+    entanglement_fidelity,
+    images_from_probes,
+    logical_words,
+    probe_states,
+    stored_state,
+)
 from aqec_compiler.physics.observables import Observables
 from aqec_compiler.physics.states import State
 from aqec_compiler.program.cycle import cycle_of, padded, with_rounds
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.scheduling import NoiseLike, schedule_program
-from aqec_compiler.program.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, protocol, storage_device
+from aqec_compiler.program.storage import DEFAULT_TIME, STRATEGIES, lab_rounds, storage_device
 from aqec_compiler.search.estimates import has_code
 from aqec_compiler.simulation import cutoffs
-from aqec_compiler.simulation.backends.interface import Job, checked_engine, load_backend, searching_backend
-from aqec_compiler.simulation.convergence import run_job
+from aqec_compiler.simulation.backends.interface import Job, checked_engine, searching_backend
 from aqec_compiler.simulation.decay import decay_at
 from aqec_compiler.simulation.memory_figures import Lifetimes, lifetimes_of
 from aqec_compiler.simulation.remarks import device_omissions
-from aqec_compiler.simulation.run import program_state, run_once
+from aqec_compiler.simulation.run import program_state
 from aqec_compiler.studies.lifetime import lifetime_entries
+from aqec_compiler.studies.storage_pilots import fly_pilots
+from aqec_compiler.studies.storage_runs import DirectRuns, Protocols, SharedRuns
 from aqec_compiler.support.progress import progress_bar
 from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
-from aqec_passes.noise import Noise
 from aqec_passes.units import format_time, parse_time
 
 if TYPE_CHECKING:
@@ -109,83 +112,39 @@ class Protection(Report):
         return "\n\n".join(parts)
 
 
-@dataclasses.dataclass
-class _Study:
-    """Runs the protocols at one cutoff."""
-
-    program: Program
-    rounds: Sequence[Segment]
-    time_ns: float
-    depths: list[int]
-    job: Job
-    backend: str
-    top_population: float = 0.0
-
-    def _waits_ns(self, depth: int) -> float:
-        return self.time_ns * depth / len(self.rounds)
-
-    def _protocol(self, strategy: str, depth: int, gate_noise: bool) -> Program:
-        device, waits = self.program.device, self._waits_ns(depth)
-        if not depth:
-            strategy = "none"
-        elif not gate_noise:
-            device = dataclasses.replace(device, noise=Noise())
-        elif strategy == "none":
-            waits = self._protocol("single", depth, True).duration_ns
-        return protocol(self.program, self.rounds[:depth], strategy, waits, device)
-
-    def _elapsed_ns(self, strategy: str, depth: int, gate_noise: bool) -> float:
-        """Ideal gates stand for gates that take no time."""
-        return self._protocol(strategy, depth, True).duration_ns if gate_noise else self._waits_ns(depth)
-
-    def _run(self, strategy: str, depth: int, gate_noise: bool, start: State) -> list[Array]:
-        """The state at each of `depths`, and the final state."""
-        stored = self._protocol(strategy, depth, gate_noise)
-        states: list[Array] = []
-        wanted = iter([k in self.depths for k in range(depth + 1)])
-        job = dataclasses.replace(self.job, schedule=schedule_program(stored))
-        result = run_once(job, self.backend, start, watch=lambda rho, _: states.append(rho) if next(wanted) else None)
-        self.top_population = max(self.top_population, result.top_population)
-        return [*states, result.state]
-
-    def states(self, strategy: str, gate_noise: bool, start: State) -> Array:
-        if strategy == "interleaved":
-            return np.array(self._run(strategy, len(self.rounds), gate_noise, start)[:-1])
-        return np.array([self._run(strategy, depth, gate_noise, start)[-1] for depth in self.depths])
-
-    def rows(self, strategy: str, gate_noise: bool, start: State) -> list[dict[str, Any]]:
-        nullifiers, cutoff = self.program.nullifiers, self.job.cutoff
-        assert nullifiers is not None
-        measure = Observables(nullifiers, self.program.modes, cutoff, start, start)
-        words, images = logical_words(nullifiers, cutoff), None
-        if words is not None and words.shape[1] <= 4:
-            images = logical_images(lambda state: self.states(strategy, gate_noise, state), words)
-        amplitudes = measure.code and measure.code.coordinates(start.columns(cutoff))
-        if images is not None and words is not None and amplitudes is not None:
-            amplitudes = np.linalg.lstsq(words, start.columns(cutoff))[0]
-            states = np.tensordot(amplitudes @ amplitudes.conj().T, images, 2)
-        else:
-            states = self.states(strategy, gate_noise, start)
-        rows = []
-        for index, (depth, rho) in enumerate(zip(self.depths, states, strict=True)):
-            done = 0 if strategy == "none" else depth
-            figures = measure(rho, done)
-            if images is not None and (moved := logical_words(nullifiers, cutoff, done)) is not None:
-                figures["entanglement_fidelity"] = entanglement_fidelity(images[:, :, index], moved)
-                if decoder := find_decoder(nullifiers, cutoff, done):
-                    figures |= decoded_errors(images[:, :, index], decoder)
-            elapsed = self._elapsed_ns(strategy, depth, gate_noise)
-            place = {"time_ns": self._waits_ns(depth), "elapsed_ns": elapsed, "rounds": done}
-            rows.append(
-                {"strategy": strategy, "gate_noise": gate_noise, **place, **{n: figures.get(n) for n in _FIGURES}}
-            )
-        return rows
+def _rows(
+    protocols: Protocols, runs: DirectRuns | SharedRuns, cutoff: int, strategy: str, gate_noise: bool, start: State
+) -> list[dict[str, Any]]:
+    nullifiers = protocols.program.nullifiers
+    assert nullifiers is not None
+    measure = Observables(nullifiers, protocols.program.modes, cutoff, start, start)
+    words, images = logical_words(nullifiers, cutoff), None
+    if words is not None and words.shape[1] <= 4:
+        images = images_from_probes(runs.states(strategy, gate_noise, probe_states(words)), words)
+    amplitudes = measure.code and measure.code.coordinates(start.columns(cutoff))
+    if images is not None and words is not None and amplitudes is not None:
+        amplitudes = np.linalg.lstsq(words, start.columns(cutoff))[0]
+        states = np.tensordot(amplitudes @ amplitudes.conj().T, images, 2)
+    else:
+        (states,) = runs.states(strategy, gate_noise, [start])
+    rows = []
+    for index, (depth, rho) in enumerate(zip(protocols.depths, states, strict=True)):
+        done = 0 if strategy == "none" else depth
+        figures = measure(rho, done)
+        if images is not None and (moved := logical_words(nullifiers, cutoff, done)) is not None:
+            figures["entanglement_fidelity"] = entanglement_fidelity(images[:, :, index], moved)
+            if decoder := find_decoder(nullifiers, cutoff, done):
+                figures |= decoded_errors(images[:, :, index], decoder)
+        times = {"time_ns": protocols.waits_ns(depth), "elapsed_ns": protocols.elapsed_ns(depth, gate_noise)}
+        case = {"strategy": strategy, "gate_noise": gate_noise, **times, "rounds": done}
+        rows.append(case | {name: figures.get(name) for name in _FIGURES})
+    return rows
 
 
 def _gkp_lifetimes(job: Job, backend: str, round_ns: float | None) -> Lifetimes:
     """Of the rounds back to back, or padded to `round_ns`, at the cutoff of the other figures."""
     cycle = cycle_of(schedule_program(with_rounds(job.schedule.program, 8)))
-    job = dataclasses.replace(job, schedule=cycle if round_ns is None else padded(cycle, round_ns))
+    job = dataclasses.replace(job, slack=1.0, schedule=cycle if round_ns is None else padded(cycle, round_ns))
     return lifetimes_of(decay_at(job, searching_backend(backend)), job, words=2)
 
 
@@ -231,27 +190,25 @@ def protect(
     program = dataclasses.replace(program, device=target)
     start = stored_state(nullifiers) if initial is None else program_state(program, initial)
     rounds = lab_rounds(program)
-    # The longest protocols set the cutoff for all.
-    trials = [protocol(program, rounds, strategy, time_ns, target) for strategy in STRATEGIES[1:]]
-    pilots = [
-        run_job(Job(schedule_program(trial), size, accuracy), searching_backend(name), start, start, tails=False)
-        for trial in trials
-    ]
-    chosen = load_backend(name).usable_cutoff(max(pilot.cutoff for pilot in pilots))
-    job = Job(schedule_program(program), chosen, accuracy)
     depths = sorted({round(len(rounds) * k / count) for k in range(count + 1)})
-    study = _Study(program, rounds, time_ns, depths, job, name)
+    protocols = Protocols(program, rounds, time_ns, depths)
+    flown = fly_pilots(protocols, Job(schedule_program(program), size, accuracy, progress=progress), name, start)
+    job, pilots, chosen = flown.job, flown.results, flown.job.cutoff
+    runs: DirectRuns | SharedRuns = DirectRuns(protocols, job, name)
+    if SharedRuns.suits(protocols, name):
+        runs = SharedRuns(protocols, job, flown.final_states())
     cases = [(strategy, noisy) for noisy in (False, True) for strategy in STRATEGIES]
     rows, lifetimes = [], None
     with progress_bar("protect", len(cases) + (1 if gkp_qubit else 0), progress) as advance:
         for strategy, noisy in cases:
-            rows += study.rows(strategy, noisy, start)
+            rows += _rows(protocols, runs, chosen, strategy, noisy, start)
             advance(1)
         if gkp_qubit:
             lifetimes = _gkp_lifetimes(job, name, round_ns)
     doubt = next((pilot.warnings[-1] for pilot in pilots if not pilot.converged), None)
     if size:
-        doubt = cutoffs.too_small(chosen, study.top_population, cutoffs.next_to_try(chosen, program.modes))
+        top = max(runs.top_population, *(pilot.top_population for pilot in pilots))
+        doubt = cutoffs.too_small(chosen, top, cutoffs.next_to_try(chosen, program.modes))
     doubts = (*pilots[-1].program.warnings, *([doubt] if doubt else []))
     raise_warnings(doubts, program.warnings)
     remarks = (*program.notes, *notes, *device_omissions(target, name))

@@ -39,6 +39,8 @@ class Job:
     seed: int = 0
     noise_model: Any = None
     progress: bool = False
+    slack: float = 1.0
+    """On `fock`, how many times too high the estimate of the slicing error has been measured to be."""
 
     @property
     def modes(self) -> int:

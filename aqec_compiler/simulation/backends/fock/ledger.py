@@ -10,6 +10,7 @@ import numpy as np
 from aqec_compiler.physics.fock_space import Array, occupations
 from aqec_compiler.simulation.backends.fock.grid import Grid
 from aqec_compiler.simulation.backends.fock.idle import Bands
+from aqec_compiler.simulation.backends.interface import Job
 from aqec_compiler.simulation.backends.slicing import Piece, Stretch
 from aqec_compiler.simulation.backends.slicing_error import fewest_slices
 from aqec_passes.gates import OSCILLATOR_GATES
@@ -101,8 +102,8 @@ class Ledger:
     Errors are taken to add up over the whole run, since a code's logical state never forgets one.
     """
 
-    def __init__(self, blocks: list[tuple[list[Stretch], int]], tolerance: float, jumps_share: float = JUMPS_SHARE):
-        self._left = tolerance * np.array([1 - jumps_share, jumps_share])
+    def __init__(self, blocks: list[tuple[list[Stretch], int]], job: Job, jumps_share: float = JUMPS_SHARE):
+        self._left = job.tolerance * np.array([(1 - jumps_share) * job.slack, jumps_share])
         self._to_come = np.zeros(2)
         for parts, repeat in blocks:
             for part in parts:

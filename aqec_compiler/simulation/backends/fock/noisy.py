@@ -200,7 +200,7 @@ def _rounds(runner: Runner, blocks: Blocks, state: Array) -> Iterator[tuple[Arra
 def evolve_noisy(job: Job, blocks: Blocks, rho: Array, observe: Observer) -> Evolution:
     """Run the job from the oscillators' state `rho`."""
     grid = _grid_for(job, blocks, rho)
-    runner, state = Runner(grid, Ledger(blocks, job.tolerance), Cache()), grid.stored(rho)
+    runner, state = Runner(grid, Ledger(blocks, job), Cache()), grid.stored(rho)
     runner.top_population = float(top_levels(job.cutoff, job.modes) @ rho.diagonal().real)
     rounds, done = _rounds(runner, blocks, state), 0
     while True:
@@ -220,7 +220,7 @@ def fixed_channel(job: Job, blocks: Blocks, rho: Array) -> Callable[[Array], Arr
     """The schedule as a linear map, with every round's steps chosen once, as `rho` passes through it."""
     grid = Grid(job.cutoff, job.modes)
     # A rare error may be all that is being measured, and one more band is cheap.
-    runner = Runner(grid, Ledger(blocks, job.tolerance, jumps_share=1e-3), Cache())
+    runner = Runner(grid, Ledger(blocks, job, jumps_share=1e-3), Cache())
     known: dict[tuple[Piece, ...], list[Stage]] = {}
     stages: list[Stage] = []
     pieces: tuple[Piece, ...] = ()
