@@ -250,6 +250,7 @@ def simulate(
     # Imported here, so that compiling never pays for the simulators.
     from aqec_compiler.simulation.backends.interface import Job, checked_engine
     from aqec_compiler.simulation.convergence import run_job
+    from aqec_compiler.simulation.kept_runs import keeping_runs
     from aqec_compiler.simulation.run import program_state
 
     engine = options.get("backend"), options.get("cutoff"), options.get("tolerance")
@@ -257,20 +258,22 @@ def simulate(
     count = None if shots is None else limits.whole_number("--shots", shots, 2, 10**7)
     if backend != "aer" and (shots is not None or noise_model is not None):
         raise AqecError("Trajectories (--shots) and Aer noise models need the aer backend. Add --backend aer.")
-    # The seed is the trajectories' too, so a compiled program does not refuse it.
-    timed = ready_to_play(source, compile_options(options, seed=None)) or schedule(source, **compile_options(options))
-    backend, cutoff, tolerance = checked_engine(*engine, timed)
-    job = Job(
-        timed,
-        cutoff,
-        tolerance,
-        shots=count,
-        seed=seed_of(options),
-        noise_model=noise_model,
-        progress=bool(options.get("progress")),
-    )
-    program, target = timed.program, options.get("target")
-    start = program_state(program, options.get("initial"))
-    result = run_job(job, backend, start, None if target is None else program_state(program, target))
+    with keeping_runs():
+        # The seed is the trajectories' too, so a compiled program does not refuse it.
+        ready = ready_to_play(source, compile_options(options, seed=None))
+        timed = ready or schedule(source, **compile_options(options))
+        backend, cutoff, tolerance = checked_engine(*engine, timed)
+        job = Job(
+            timed,
+            cutoff,
+            tolerance,
+            shots=count,
+            seed=seed_of(options),
+            noise_model=noise_model,
+            progress=bool(options.get("progress")),
+        )
+        program, target = timed.program, options.get("target")
+        start = program_state(program, options.get("initial"))
+        result = run_job(job, backend, start, None if target is None else program_state(program, target))
     raise_warnings(result.warnings, program.warnings)
     return result

@@ -27,6 +27,8 @@ _MOST_TRIALS = 16
 _LONGEST, _LONGEST_NOISY = 5000, 1500
 """Rounds in one trial."""
 _LARGEST_DIMENSION, _LARGEST_NOISY = 1024, 400
+_COSTLY_DIMENSION = 400
+"""Above this a trial takes seconds, and the first step that reaches the goal is taken."""
 
 
 class Choice(NamedTuple):
@@ -67,6 +69,7 @@ class _Search:
         self._natural = natural_step(task.nullifiers, cutoff)
         self._trials: list[Trial] = []
         self._most_heated = math.inf
+        self._costly = cutoff**task.nullifiers.modes > _COSTLY_DIMENSION
 
     def _rank(self, trial: Trial) -> tuple[bool, float, int]:
         """Among steps that reach the goal, the fewest rounds win."""
@@ -100,14 +103,27 @@ class _Search:
         nullifiers, start = self._task.nullifiers, self._task.initial.columns(self._cutoff)
         images = (entries(op, self._cutoff, nullifiers.modes, 2).sparse() @ start for op in nullifiers.operators)
         distance = max(float(np.linalg.norm(image)) for image in images)
-        return min(self._natural, 1.3 / max(distance, 1e-30))
+        largest = min(self._natural, 1.3 / max(distance, 1e-30))
+        if self._costly and self._rounds is None and all(op.degree == 1 for op in nullifiers.operators):
+            return min(largest, self._step_for_tail(distance))
+        return largest
+
+    def _step_for_tail(self, distance: float) -> float:
+        """A linear nullifier's excitations have at worst a thermal tail, and what a step wraps around stays there.
+
+        This step spares all of the tail but the goal. Larger ones are not worth trying where trials are costly.
+        """
+        excitations = max((distance * self._natural) ** 2, 1e-6)
+        highest = math.log(2 / GOAL) / math.log1p(1 / excitations)
+        return self._natural * 1.3 / math.sqrt(highest)
 
     def scan(self) -> Trial:
         """Go down from the largest step that can work, until smaller ones only take longer."""
         top, misses = self._largest_step(), 0
         for k in range(_MOST_TRIALS):
             misses = 0 if self.improves(_two_digits(top / _RATIO**k)) else misses + 1
-            if misses >= (1 if self.best.score <= GOAL else 3):
+            arrived = self.best.score <= GOAL
+            if misses >= (1 if arrived else 3) or (arrived and self._costly and self._rounds is None):
                 break
         if self._rounds is not None and self.best is self._trials[0]:
             self._walk(top, _RATIO)
@@ -209,7 +225,8 @@ def _choose_gkp_rounds(task: Task, delta: float) -> Choice:
     else:
         warning = "The code is too large to try the chosen rounds. Give --rounds to decide them yourself."
         return Choice(None, count, f"Chose --rounds {count}, since the cooling in a round goes as Δ².", warning)
-    leakage = tried.run(None, count, cutoff).by_round["leakage"]
+    # The slicing error of these rounds is over a hundred times less than its estimate, and two digits are wanted.
+    leakage = tried.run(None, count, cutoff, slack=20).by_round["leakage"]
     last, earlier = float(leakage[-1]), float(leakage[count - 4 * math.ceil(count / 16)])
     note = f"Chose --rounds {count}. From {task.initial.name}, {_place(tried)}, they reach {_reached('leakage', last)}."
     if earlier - last > 0.1 * last + GOAL:

@@ -13,6 +13,7 @@ from aqec_compiler.program.build import build_program
 from aqec_compiler.program.scheduling import schedule_program
 from aqec_compiler.search.estimates import error_of
 from aqec_compiler.simulation.backends.interface import Job
+from aqec_compiler.simulation.kept_runs import keep
 from aqec_compiler.simulation.result import Result
 from aqec_compiler.simulation.run import Watch, run_once
 from aqec_passes.device import Device
@@ -39,11 +40,16 @@ class Task:
     def noisy(self) -> bool:
         return self.device.noise.active(self.nullifiers.modes)
 
-    def run(self, step: float | None, rounds: int, cutoff: int, watch: Watch | None = None) -> Result:
+    def run(
+        self, step: float | None, rounds: int, cutoff: int, watch: Watch | None = None, slack: float = 1.0
+    ) -> Result:
         """With no checks of the cutoff."""
         program = build_program(self.nullifiers, self.scheme, step, rounds, self.device, self.optimization_level)
         tolerance = min(0.1, _NOISE_ERROR * max(rounds, 2)) if self.noisy else 1e-4
-        return run_once(Job(schedule_program(program), cutoff, tolerance), "fock", self.initial, self.target, watch)
+        job = Job(schedule_program(program), cutoff, tolerance, slack=slack)
+        result = run_once(job, "fock", self.initial, self.target, watch)
+        keep(job, self.initial, self.target, result)
+        return result
 
 
 class Trial(NamedTuple):

@@ -15,6 +15,7 @@ from aqec_compiler.program.program import Program
 from aqec_compiler.program.pulses import as_pulses
 from aqec_compiler.simulation import cutoffs
 from aqec_compiler.simulation.backends.interface import Job, load_backend, searching_backend
+from aqec_compiler.simulation.kept_runs import recall
 from aqec_compiler.simulation.noise_models import noise_model_warnings
 from aqec_compiler.simulation.remarks import best_round_note, device_omissions, excitation_note
 from aqec_compiler.simulation.result import Result
@@ -90,11 +91,12 @@ def _run_at_chosen_cutoff(
     least = min(code_cutoff(job.schedule.program, initial), sizes[-min(2, len(sizes))])
     # A quicker backend does Aer's searching, unless there is noise that only Aer applies.
     searcher = searching_backend(backend) if job.noise_model is None else backend
-    trial = Job(job.schedule, 0, job.tolerance, noise_model=job.noise_model, progress=job.progress)
+    trial = Job(job.schedule, 0, job.tolerance, noise_model=job.noise_model, progress=job.progress, slack=job.slack)
     tried: deque[Result] = deque(maxlen=2)
 
     def run(size: int) -> Result:
-        tried.append(run_once(dataclasses.replace(trial, cutoff=size), searcher, initial, target))
+        sized = dataclasses.replace(trial, cutoff=size)
+        tried.append(recall(sized, searcher, initial, target) or run_once(sized, searcher, initial, target))
         return tried[-1]
 
     result, choice = cutoffs.search(
