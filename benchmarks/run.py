@@ -9,7 +9,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-SECTIONS = ("solvers", "aer", "scaling", "compiling", "frames", "waveforms", "pulse", "tuning", "fitting")
+SECTIONS = ("commands", "solvers", "aer", "scaling", "compiling", "frames", "waveforms", "pulse", "tuning", "fitting")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
