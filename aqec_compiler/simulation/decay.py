@@ -95,7 +95,7 @@ def _steady(channel: Channel, start: Array, code: Array, resets: int, most: int)
         drift = abs(np.diff(values)) / (values[1:] + 1e-7)
         last = 1 + int(np.argmax(drift <= 0.01) if drift.min() <= 0.01 else drift.argmin())
         used = slice(last - 1, last + 1)
-        agreed = agreed + 1 if (abs(values - before)[used] <= 2e-3 * values[used] + 1e-11).all() else 0
+        agreed = agreed + 1 if (abs(values - before)[used] <= 1e-4 * values[used] + 1e-11).all() else 0
         before, found = values, exact or agreed >= 2
         if found:
             break
