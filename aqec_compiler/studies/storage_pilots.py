@@ -45,7 +45,7 @@ def _distance(first: Result, second: Result) -> float:
     return float(max([abs(np.linalg.eigvalsh(first.state - second.state)).sum() / 2, *moved]))
 
 
-def _measured_slack(job: Job, start: State) -> float:
+def _measured_slack(job: Job, backend: str, start: State) -> float:
     """Rounds correct most of their own slicing error, which the estimate cannot know. So coarser slices are tried.
 
     A code is tried on a state that every logical error changes.
@@ -58,9 +58,9 @@ def _measured_slack(job: Job, start: State) -> float:
         amplitudes = (0.5 * np.exp(0.25j * math.pi)) ** np.arange(words.shape[1])
         column = words @ amplitudes[:, None] / np.linalg.norm(amplitudes)
         start = State("a code state", lambda _: column)
-    fine = run_once(job, "fock", start, start)
+    fine = run_once(job, backend, start, start)
     for slack in _SLACKS:
-        coarse = run_once(dataclasses.replace(job, slack=slack), "fock", start, start)
+        coarse = run_once(dataclasses.replace(job, slack=slack), backend, start, start)
         if _distance(fine, coarse) <= _CLOSE * job.tolerance:
             return slack
     return 1.0
@@ -77,13 +77,14 @@ def _enough(result: Result) -> int:
 def fly_pilots(protocols: Protocols, job: Job, backend: str, start: State) -> Pilots:
     """`job` has the tolerance, and the cutoff if one was given."""
     program, rounds = protocols.program, protocols.rounds
-    saving = backend == "fock" and len(rounds) >= _LONG
+    saving = backend != "aer" and len(rounds) >= _LONG
     # After their first few, the rounds at the end have less to cope with than those between waits.
     depth = max(_LONG // 2, len(rounds) // 4) if saving else len(rounds)
     at_the_end = protocol(program, rounds[:depth], "single", protocols.time_ns, program.device)
     timed = [schedule_program(at_the_end), schedule_program(protocols.program_of("interleaved", len(rounds), True))]
     if saving:
-        job = dataclasses.replace(job, slack=_measured_slack(dataclasses.replace(job, schedule=timed[1]), start))
+        slack = _measured_slack(dataclasses.replace(job, schedule=timed[1]), backend, start)
+        job = dataclasses.replace(job, slack=slack)
     results = [
         run_job(dataclasses.replace(job, schedule=schedule), searching_backend(backend), start, start, tails=False)
         for schedule in timed

@@ -29,7 +29,7 @@ def memory_needed(job: Job) -> float:
 
 
 def _player(pulses: Pulses, job: Job) -> Player:
-    return Player(pulses.blocks, pulses.sample_ns, pulses.device, job.cutoff, job.tolerance)
+    return Player(pulses.blocks, pulses.sample_ns, pulses.device, job.cutoff, job.tolerance * job.slack)
 
 
 def _outside_frame(rho: Array, note: RoundNote) -> Array:
