@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
 
+_ROUND_OFF = 1e-14
 _LABELS = {
     "total": "total",
     "circuit": "the circuit itself",
@@ -147,7 +148,8 @@ def _rows(comparisons: list[_Comparison], found: dict[_Run, Figures]) -> list[Bu
             name: max(found[run][name] for run in present) - (found[absent][name] if absent else 0.0)
             for name in found[present[0]]
         }
-        rows.append(BudgetRow(cause, group, _LABELS[cause], figures))
+        resolved = {name: value if abs(value) > _ROUND_OFF else 0.0 for name, value in figures.items()}
+        rows.append(BudgetRow(cause, group, _LABELS[cause], resolved))
     parts = [row.figures for row in rows if row.group == "part"]
     if sum(row.group == "part" and row.cause not in ("circuit", "pulses", "samples") for row in rows) > 1:
         rest = {name: total - sum(part[name] for part in parts) for name, total in rows[0].figures.items()}

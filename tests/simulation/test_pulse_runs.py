@@ -67,6 +67,15 @@ def test_what_cannot_apply_to_samples_is_refused(pulse_file, options, message):
         aq.simulate(pulse_file, **options)
 
 
+def test_samples_without_a_device_ask_for_one(pulse_file, tmp_path):
+    content = json.loads(pulse_file.read_text(encoding="utf-8")) | {"source": {}}
+    (tmp_path / "bare.json").write_text(json.dumps(content), encoding="utf-8")
+    with pytest.raises(aq.AqecError, match="transmon"):
+        aq.simulate(tmp_path / "bare.json")
+    found = aq.simulate(tmp_path / "bare.json", device="transmon", target="coherent(0.8 - 0.5j)")
+    assert found.fidelity == pytest.approx(aq.simulate(pulse_file).fidelity, abs=1e-6)
+
+
 def test_the_pulse_backend_needs_a_hamiltonian():
     with pytest.raises(aq.AqecError, match="transmon"):
         aq.simulate("vacuum", step=0.3, rounds=1, backend="pulse")

@@ -40,7 +40,7 @@ class Job:
     noise_model: Any = None
     progress: bool = False
     slack: float = 1.0
-    """On `fock`, how many times too high the estimate of the slicing error has been measured to be."""
+    """On `fock` and `pulse`, how many times too high the estimate of the slicing error has been measured to be."""
 
     @property
     def modes(self) -> int:
@@ -107,7 +107,7 @@ def _backend_for(backend: str | None, source: Device | Timed | None) -> str:
     device = source if source is None or isinstance(source, Device) else source.program.device
     usual = "pulse" if device is not None and device.hamiltonian else "fock"
     name = backend_name(usual if backend is None else backend)
-    if name == "pulse" and device is not None:
+    if device is not None and (name == "pulse" or isinstance(source, Pulses)):
         device.hardware()
     if name != "pulse" and isinstance(source, Pulses):
         raise AqecError(
