@@ -10,12 +10,12 @@ from aqec_compiler.api import Source, compile_quietly, raise_warnings, ready_to_
 from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers, read_nullifiers
 from aqec_compiler.options import CompileOptions, RunOptions, compile_options, takes
-from aqec_compiler.physics.logical import memory_words
+from aqec_compiler.physics.logical import logical_words, memory_words
 from aqec_compiler.program.cycle import cycle_of, cycle_of_pulses, padded
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.pulses import Pulses, Timed
 from aqec_compiler.program.scheduling import schedule_program
-from aqec_compiler.search.estimates import has_code
+from aqec_compiler.search.estimates import has_code, natural_step, working_cutoff
 from aqec_compiler.simulation.backends.interface import Job, checked_engine
 from aqec_compiler.simulation.decay import SETTLED, Decay
 from aqec_compiler.simulation.memory_figures import Lifetimes, converged_decay, lifetimes_of
@@ -150,11 +150,22 @@ def lifetime_of(job: Job, backend: str, initial: Any = None) -> Lifetime:
 
 
 def cycle_of_nullifiers(nullifiers: Nullifiers, options: CompileOptions) -> Timed:
-    """Rounds that are to go on for ever need no warnings on how well a few of them prepare the state."""
+    """Rounds that are to go on for ever need no warnings on how well a few of them prepare the state.
+
+    A step that prepares a code quickly also throws a little of it to high photon numbers in every round, which
+    would set its lifetime. So a code that is given no step gets a gentler one.
+    """
     given = compile_options(options)
     if given.get("rounds") is None and (nullifiers.gkp or given.get("step") or given.get("dt")):
         given["rounds"] = 8 * max(1, len(nullifiers.operators))
-    return cycle_of(schedule_program(compile_quietly(nullifiers, given)))
+    program = compile_quietly(nullifiers, given)
+    chosen = program.settings.get("step") if given.get("step") is None and given.get("dt") is None else None
+    if chosen and nullifiers.modes == 1 and logical_words(nullifiers, 64) is not None:
+        gentle = float(f"{natural_step(nullifiers, working_cutoff(nullifiers)) / 3:.2g}")
+        note = f"Chose --step {gentle:g}, at which little population runs away. Sweep it to find the best."
+        program = compile_quietly(nullifiers, compile_options(given, step=gentle, rounds=8 * len(nullifiers.operators)))
+        program = dataclasses.replace(program, notes=(note, *program.notes))
+    return cycle_of(schedule_program(program))
 
 
 def held_cycle(source: Source, options: CompileOptions) -> Timed:
