@@ -86,16 +86,28 @@ def _leakage(spectrum: Spectrum, passes: Array) -> Array:
     return (1 - inside / np.maximum(trace, 1e-300)).clip(0, 1)
 
 
+def _plateau(values: Array) -> int:
+    """The first horizon within 5% of the one before, or a later one while they still draw nearer to 1%."""
+    drift = abs(np.diff(values)) / (values[1:] + 1e-7)
+    if drift.min() > 0.05:
+        return 3
+    index = int(np.argmax(drift <= 0.05))
+    while index + 1 < len(drift) and drift[index] > max(0.01, drift[index + 1]):
+        index += 1
+    return index + 1
+
+
 def _steady(channel: Channel, start: Array, code: Array, resets: int, most: int) -> Steady:
     """The first plateau of the leakage. In the very long run, population that is stuck high up can outweigh it."""
     passes = np.ceil(_HORIZONS / resets).astype(int)
     before, agreed = np.full(len(passes), np.inf), 0
     for spectrum, exact in spectra(channel, start, [code, np.eye(len(code))], most):
         values = _leakage(spectrum, passes)
-        drift = abs(np.diff(values)) / (values[1:] + 1e-7)
-        last = 1 + int(np.argmax(drift <= 0.01) if drift.min() <= 0.01 else drift.argmin())
+        last = _plateau(values)
         used = slice(last - 1, last + 1)
-        agreed = agreed + 1 if (abs(values - before)[used] <= 1e-4 * values[used] + 1e-11).all() else 0
+        # A leakage that needs many passes is one that drifts, and its fourth digit means nothing.
+        precision = 1e-4 if len(spectrum.factors) < 100 else 3e-3
+        agreed = agreed + 1 if (abs(values - before)[used] <= precision * values[used] + 1e-11).all() else 0
         before, found = values, exact or agreed >= 2
         if found:
             break
@@ -124,6 +136,8 @@ def _logical_mode(channel: Channel, operator: Array, resolution: float) -> Mode:
         found = exact or spectrum.residuals[best] <= 0.005 * abs(rate) + resolution / 10
         if found:
             break
+    if not found:
+        resolution = max(resolution, float(spectrum.residuals[best]))
     # A cycle may apply a known logical Pauli, which only changes signs.
     turn = abs(math.remainder(math.atan2(factor.imag, factor.real), math.pi))
     return Mode(rate, turn, float(shares[best]), resolution, bool(found))
@@ -144,12 +158,13 @@ def decay_at(
     near: Decay | None = None,
     logical: bool = True,
     patient: bool = True,
+    known: Mapping[str, Mode] | None = None,
     advance: Callable[[int], None] = lambda _: None,
 ) -> Decay:
     """The job's schedule is one cycle. The leakage is followed from `initial`, or else from the whole code.
 
     With `near`, an earlier estimate, each figure's noise is sliced finely enough for its size. Unless `patient`, the
-    leakage is given up on early.
+    leakage is given up on early. Modes that are `known` are not looked for again.
     """
     program, cutoff = job.schedule.program, job.cutoff
     assert program.nullifiers is not None
@@ -178,6 +193,9 @@ def decay_at(
         steady = _steady(one_pass, start, code, program.rounds, MOST_PASSES if patient else MOST_PASSES // 3)
         resolution = 10 * max(steady.lost, _ROUND_OFF)
         for name, pauli in logical_paulis(words.shape[1]).items() if logical else ():
+            if known and name in known:
+                modes[name] = known[name]
+                continue
             size = near.modes[name].rate if near and near.modes[name].resolved else None
             modes[name] = _logical_mode(channel(_tolerance(job, size)), words @ pauli @ words.conj().T, resolution)
     return Decay(cutoff, modes, steady)

@@ -43,7 +43,7 @@ class Settled(NamedTuple):
 
 def _same_mode(old: Mode, new: Mode) -> bool:
     if not new.resolved:  # A bound that the cutoff sets is worth raising. One that round-off sets is not.
-        return not old.resolved and new.resolution > old.resolution / 10
+        return old.found and not old.resolved and new.resolution > old.resolution / 10
     return old.found and new.found and abs(new.rate - old.rate) <= _AGREEMENT * new.rate
 
 
@@ -56,7 +56,8 @@ def _moving(old: Decay, new: Decay) -> list[str]:
 
 
 def _larger(cutoff: int) -> int:
-    return 8 * math.ceil(cutoff * 1.25 / 8)
+    """Small cutoffs are cheap, and two close ones can agree only because both turn back what runs away."""
+    return 8 * math.ceil(cutoff * (1.5 if cutoff < 48 else 1.25) / 8)
 
 
 def _memory(job: Job, backend: str, cutoff: int) -> float:
@@ -70,22 +71,38 @@ def converged_decay(job: Job, backend: str, initial: State | None = None, logica
     else:
         states = [initial] if initial else []
         cutoffs = [min(code_cutoff(job.schedule.program, *states, missing=1e-5), _LARGEST_CUTOFF)]
-        while len(cutoffs) < 2 or cutoffs[-1] < min(max(96, 2.5 * cutoffs[0]), _LARGEST_CUTOFF):
+        while len(cutoffs) < 2 or cutoffs[-1] < min(max(128, 2.5 * cutoffs[0]), _LARGEST_CUTOFF):
             cutoffs.append(_larger(cutoffs[-1]))
     require_memory(_memory(job, backend, cutoffs[1]), f"Cutoff {cutoffs[1]}", "Lower --cutoff, or use a smaller code.")
     decay: Decay | None = None
     moving: list[str] = []
+    known: dict[str, Mode] = {}
     for cutoff in (size for size in cutoffs if fits(_memory(job, backend, size))):
         with late_progress_bar(f"cycles at cutoff {cutoff}", 4 * MOST_PASSES, job.progress) as advance:
             sized = dataclasses.replace(job, cutoff=cutoff)
             # The first cutoffs are often too small, and what they reflect is slow to resolve and of no use.
             patient = bool(job.cutoff) or cutoff not in cutoffs[:-1][:2]
-            before = decay
-            decay = decay_at(
-                sized, backend, initial=initial, near=before, logical=logical, patient=patient, advance=advance
+            found = decay_at(
+                sized,
+                backend,
+                initial=initial,
+                near=decay,
+                logical=logical,
+                patient=patient,
+                known=known,
+                advance=advance,
             )
-        if before is not None and not (moving := _moving(before, decay)) and (patient or decay.steady.found):
+        before, decay = decay, found
+        if before is None:
+            continue
+        if not job.cutoff and not all(mode.found for mode in found.modes.values()):
+            # More levels bring more false modes, so the figures of the cutoff before are the best to be had.
+            decay, moving = before, _moving(before, found)
             break
+        moving = _moving(before, found)
+        if not moving and (patient or found.steady.found):
+            break
+        known = {name: mode for name, mode in found.modes.items() if _same_mode(before.modes[name], mode)}
     assert decay is not None
     return Settled(decay, _doubts(decay, moving))
 
@@ -94,8 +111,8 @@ def _doubts(decay: Decay, moving: list[str]) -> tuple[str, ...]:
     doubts = []
     if moving:
         doubts.append(
-            f"Not converged at cutoff {decay.cutoff}: {', '.join(moving)} still moved from the cutoff before. "
-            f"A smaller step heats less; or try --cutoff {_larger(_larger(decay.cutoff))}."
+            f"Not converged at cutoff {decay.cutoff}: {', '.join(moving)} still moved with the cutoff. "
+            "Population that runs away to high photon numbers does that, and a smaller --step sends less there."
         )
     elif not (decay.steady.found and all(mode.found for mode in decay.modes.values())):
         doubts.append(f"Not converged: {MOST_PASSES} cycles did not tell the slow modes apart. Try another --step.")

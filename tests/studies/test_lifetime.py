@@ -56,13 +56,14 @@ def test_cats_against_the_eigenvalues_of_a_dense_superoperator(nullifier, times)
 def test_a_cats_phase_flips_and_leakage_against_a_direct_run(nullifier, options):
     options = {"step": 0.1, "device": "paper", "noise": {"loss": "40 kHz"}} | options
     found = aq.lifetime(nullifier, **options)
-    gap = 2 * round(2500 / found.round_ns)  # about half of T_X
-    runs = [aq.simulate(nullifier, initial=nullifier, cutoff=32, **options | {"rounds": k * gap}) for k in (2, 3, 4)]
+    first_round = 900 if options.get("scheme") == "st" else 300  # once the leakage has settled
+    runs = [
+        aq.simulate(nullifier, initial=nullifier, cutoff=32, **options | {"rounds": first_round + k})
+        for k in (0, 200, 400)
+    ]
     # The parity settles at a value that is not zero, so the differences are what decays.
     first, second, third = (run.state.diagonal().real @ (-1.0) ** np.arange(32) for run in runs)
-    assert found.t_x == pytest.approx(
-        gap * 1e-9 * found.round_ns / np.log((first - second) / (second - third)), rel=0.02
-    )
+    assert found.t_x == pytest.approx(200e-9 * found.round_ns / np.log((first - second) / (second - third)), rel=0.02)
     assert found.steady_leakage == pytest.approx(runs[1].leakage, rel=0.25)
 
 
@@ -72,7 +73,7 @@ def test_gkp_against_direct_runs(device):
     assert found.backend == ("pulse" if device == "transmon" else "fock")
     for axis, angles in (("y", "theta=pi/2, phi=pi/2"), ("z", "theta=0")):
         run = aq.simulate(
-            "gkp(0.5)", device=device, rounds=64, initial=f"gkp(0.5, {angles})", cutoff=found.cutoff, tolerance=1e-3
+            "gkp(0.5)", device=device, rounds=64, initial=f"gkp(0.5, {angles})", cutoff=64, tolerance=1e-3
         )
         values = run.by_round[f"logical_{axis}"]
         assert getattr(found, f"t_{axis}") == pytest.approx(
@@ -97,6 +98,14 @@ def test_a_single_state_has_a_steady_fidelity_and_a_time_to_settle():
     assert found.settling_rounds == np.flatnonzero(abs(run.by_round["fidelity"] - run.fidelity) > 0.01).max() + 1
     assert found.settling_time == pytest.approx(found.settling_rounds * run.program.duration_ns / 250 * 1e-9)
     assert found.t_x is found.t_fock is found.gain is None
+
+
+@pytest.mark.parametrize("nullifier", ["cat(2)", "cat(2.5j)", "(a - 1)*(a + 2)"])
+def test_a_code_without_a_step_gets_one_that_converges(nullifier):
+    found = aq.lifetime(nullifier, device="paper")
+    assert found.converged
+    assert found.t_z > 1000 * found.t_x
+    assert found.notes[0].startswith(f"Chose --step {found.program.settings['step']:g},")
 
 
 def test_what_never_decays_is_given_as_a_bound():
