@@ -92,7 +92,11 @@ class KeptQubit:
     def __call__(self, timed: Timed, backend: str) -> Figures:
         job = dataclasses.replace(self._job, schedule=timed, cutoff=self.cutoff)
         decay = decay_at(job, backend, near=self._decay)
-        if not (decay.steady.found and all(mode.found for mode in decay.modes.values())) and not self.doubts:
+        # A rate that is only known to be a small part of the whole cannot spoil its row.
+        told = (
+            mode.found or mode.resolution < 0.01 * self._decay.modes[name].rate for name, mode in decay.modes.items()
+        )
+        if not (decay.steady.found and all(told)) and not self.doubts:
             self.doubts.append(
                 "In one of the altered runs the slow modes were not told apart, so its row may be wrong."
             )

@@ -67,13 +67,15 @@ def test_a_cats_phase_flips_and_leakage_against_a_direct_run(nullifier, options)
     assert found.steady_leakage == pytest.approx(runs[1].leakage, rel=0.25)
 
 
+@pytest.mark.truncated
 @pytest.mark.parametrize("device", ["ecd", "transmon"])
 def test_gkp_against_direct_runs(device):
     found = aq.lifetime("gkp(0.5)", device=device)
+    assert found.converged
     assert found.backend == ("pulse" if device == "transmon" else "fock")
     for axis, angles in (("y", "theta=pi/2, phi=pi/2"), ("z", "theta=0")):
         run = aq.simulate(
-            "gkp(0.5)", device=device, rounds=64, initial=f"gkp(0.5, {angles})", cutoff=64, tolerance=1e-3
+            "gkp(0.5)", device=device, rounds=64, initial=f"gkp(0.5, {angles})", cutoff=found.cutoff, tolerance=1e-3
         )
         values = run.by_round[f"logical_{axis}"]
         assert getattr(found, f"t_{axis}") == pytest.approx(
