@@ -25,7 +25,11 @@ def _figure_text(result: ResultData, name: str, value: float) -> str:
     if (scatter := (result.standard_errors or {}).get(name)) is not None:
         return f"{value:.6g} ± {scatter:.2g}"
     error = result.error_of(name)
+    if result.program.device.noise.active(result.program.modes):
+        error = max(error, result.tolerance / 2)  # slicing the noise may cost that much
     if (certain := certain_digits(value, error)) is None:
+        if error <= result.tolerance:
+            return f"0 within {2 * result.tolerance:.0e}"
         return f"not converged (of the order of {max(abs(value), error):.0e})"
     if error < 5e-7 * abs(value) or certain == value:
         return f"{certain + 0.0:.6g}"

@@ -63,3 +63,9 @@ def test_o2_says_when_it_lengthens_a_program():
     (note,) = aq.compile_nullifier("squeezed_cat(3, 5dB)", step=0.1, **options).notes
     assert re.match(r"-O 2 lengthens this program from 1\.\d+ µs to 2\.\d+ µs", note)
     assert aq.compile_nullifier("cubic(5dB, 0.3)", step=0.5, **options).notes == ()
+
+
+@pytest.mark.parametrize(("tolerance", "decimals"), [(1e-2, 2), (1e-4, 4)])
+def test_a_noisy_figure_is_printed_no_finer_than_the_tolerance(tolerance, decimals):
+    result = aq.simulate("a - 1", step=0.5, rounds=5, device="paper", tolerance=tolerance)
+    assert printed(result, "fidelity") == f"{result.fidelity:.{decimals}f}"
