@@ -30,7 +30,7 @@ from aqec_compiler.program.build import build_program, given_step, lengthening_n
 from aqec_compiler.program.files import load_compiled
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.pulses import Pulses, Timed, pulses_of
-from aqec_compiler.program.repeating import with_rounds
+from aqec_compiler.program.repeating import repeated_fit
 from aqec_compiler.program.scheduling import Schedule, schedule_program
 from aqec_compiler.search.schemes import any_scheme_name, reason_to_fit, trial_step
 from aqec_passes import limits
@@ -156,7 +156,7 @@ def _opened(source: Source, options: CompileOptions) -> Program | Schedule | Pul
     if not isinstance(item, Program | Schedule | Pulses):
         return None
     fixed = [name for name, value in options.items() if value is not None and name in CircuitOptions.__annotations__]
-    if fixed == ["rounds"] and (repeated := with_rounds(item, options.get("rounds"))) is not None:
+    if fixed == ["rounds"] and (repeated := repeated_fit(item, options.get("rounds"))) is not None:
         return repeated
     if fixed:
         flag = _flag(next((name for name in fixed if name != "rounds"), "rounds"))

@@ -18,7 +18,7 @@ def is_fitted_round(program: Program) -> bool:
     return alone and program.settings.get("scheme") == FITTED
 
 
-def with_rounds(compiled: Program | Schedule | Pulses, rounds: Any) -> Program | Schedule | Pulses | None:
+def repeated_fit(compiled: Program | Schedule | Pulses, rounds: Any) -> Program | Schedule | Pulses | None:
     """The same round, times or samples, repeated `rounds` times. None if it is not a fitted round."""
     program = compiled if isinstance(compiled, Program) else compiled.program
     if not is_fitted_round(program) or len(compiled.blocks) != 1:
