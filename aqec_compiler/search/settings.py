@@ -40,6 +40,11 @@ class Choice(NamedTuple):
     warning: str | None = None
 
 
+def doubts_the_choice(warning: str) -> bool:
+    """Whether a program's warning is one of this module's, which are about preparing the state."""
+    return "chosen settings" in warning or "chosen rounds" in warning
+
+
 def _two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 

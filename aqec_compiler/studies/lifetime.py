@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from aqec_compiler.api import Source, compile_quietly, raise_warnings, ready_to_play
 from aqec_compiler.drawing.report import Report
-from aqec_compiler.frontend.nullifiers import Nullifiers, read_nullifiers
+from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.options import CompileOptions, RunOptions, compile_options, takes
+from aqec_compiler.physics.given_codes import read_source
 from aqec_compiler.physics.logical import logical_words, memory_words
 from aqec_compiler.program.cycle import cycle_of, cycle_of_pulses, padded
 from aqec_compiler.program.program import Program
 from aqec_compiler.program.pulses import Pulses, Timed
 from aqec_compiler.program.scheduling import schedule_program
 from aqec_compiler.search.estimates import has_code, natural_step, working_cutoff
+from aqec_compiler.search.settings import doubts_the_choice
 from aqec_compiler.simulation.backends.interface import Job, checked_engine
 from aqec_compiler.simulation.decay import SETTLED, Decay
 from aqec_compiler.simulation.memory_figures import Lifetimes, converged_decay, lifetimes_of
@@ -144,7 +146,7 @@ def lifetime_of(job: Job, backend: str, initial: Any = None) -> Lifetime:
         converged=not doubts,
         seconds=time.perf_counter() - started,
         notes=(*program.notes, *notes, *device_omissions(program.device, backend)),
-        warnings=doubts,
+        warnings=(*(text for text in program.warnings if not doubts_the_choice(text)), *doubts),
         _approach=steady.approach,
     )
 
@@ -172,7 +174,7 @@ def held_cycle(source: Source, options: CompileOptions) -> Timed:
     """The cycle that a source repeats."""
     if (ready := ready_to_play(source, options)) is not None:
         return cycle_of_pulses(ready) if isinstance(ready, Pulses) else cycle_of(ready)
-    return cycle_of_nullifiers(read_nullifiers(source, options.get("params")), options)  # type: ignore[arg-type]
+    return cycle_of_nullifiers(read_source(source, options.get("params")), options)
 
 
 @takes(RunOptions, without=("target",))

@@ -1,5 +1,6 @@
 """Lifetimes against dense superoperators, closed forms and direct runs."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -167,3 +168,16 @@ def test_a_sweep_records_lifetimes_beside_its_other_rows(tmp_path):
     assert phase_flips.get_ydata().tolist() == found.values("t_x").tolist()
     with pytest.raises(aq.AqecError, match="for ever"):
         aq.sweep("cat(1)", {"rounds": [1]}, lifetimes=True)
+
+
+def test_a_programs_own_warnings_are_kept_but_those_about_preparing():
+    program = aq.compile_nullifier("a - 1", step=0.3, rounds=4)
+    doubted = dataclasses.replace(program, warnings=("A gate is odd.", "The chosen settings reach only 0.5."))
+    with pytest.warns(aq.AqecWarning, match="odd"):
+        assert aq.lifetime(doubted).warnings == ("A gate is odd.",)
+
+
+@pytest.mark.truncated
+def test_a_state_that_is_given_as_an_array_is_held_as_its_fit_says():
+    found = aq.lifetime(np.array([0.8, 0.6]), depth=2, device="ecd", noise=aq.Noise())
+    assert found.steady_fidelity == pytest.approx(found.program.fit.fidelity, abs=1e-3)
