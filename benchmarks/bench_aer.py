@@ -9,7 +9,7 @@ from common import aq
 def main():
     timed = common.cubic()
     problem = peers.gate_problem(timed, ref.as_matrix(ref.fock(0, 64)))
-    build = peers.quickest_qutip(problem)
+    build = peers.qutip_builder(problem)
     exact = build(1e-11)()
 
     def ours():

@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -86,27 +87,33 @@ def _jax():
     return dq, jax
 
 
-def dynamiqs_run(problem, tolerance, method="Tsit5"):
-    """Sparse diagonal operators, and all the rounds compiled into one JAX loop."""
+def dynamiqs_builder(problem, method="Tsit5"):
+    """Sparse diagonal operators, and all the rounds compiled into one JAX loop, once for every tolerance."""
     dq, jax = _jax()
     jumps = [dq.asqarray(jump.toarray().astype(complex), layout=dq.dia) for jump in problem.jumps]
     steps = [(dq.asqarray(m.toarray(), layout=dq.dia) if t else jax.numpy.asarray(m), t) for m, t in problem.steps]
-    solver = getattr(dq.method, method)(rtol=100 * tolerance, atol=tolerance)
 
-    def one_round(_, rho):
-        joint = jax.numpy.kron(np.diag([1, 0]), rho)
-        for step, time in steps:
-            if time:
-                result = dq.mesolve(
-                    step, jumps, joint, np.array([0, time]), method=solver, save_states=False, progress_meter=False
-                )
-                joint = result.final_state.to_jax()
-            else:
-                joint = step @ joint @ step.conj().T
-        return ref.trace_ancilla(joint)
+    @jax.jit
+    def compiled(start, tolerance):
+        solver = getattr(dq.method, "Tsit5" if method == "LowRank" else method)(rtol=100 * tolerance, atol=tolerance)
+        if method == "LowRank":
+            solver = dq.method.LowRank(LOW_RANK, solver, key=jax.random.key(0))
 
-    compiled = jax.jit(lambda rho: jax.lax.fori_loop(0, problem.rounds, one_round, rho))
-    return lambda: np.asarray(compiled(problem.rho))
+        def one_round(_, rho):
+            joint = jax.numpy.kron(np.diag([1, 0]), rho)
+            for step, time in steps:
+                if time:
+                    result = dq.mesolve(
+                        step, jumps, joint, np.array([0, time]), method=solver, save_states=False, progress_meter=False
+                    )
+                    joint = result.final_state.to_jax()
+                else:
+                    joint = step @ joint @ step.conj().T
+            return ref.trace_ancilla(joint)
+
+        return jax.lax.fori_loop(0, problem.rounds, one_round, start)
+
+    return lambda tolerance: lambda: np.asarray(compiled(problem.rho, tolerance))
 
 
 def _kraus(problem):
@@ -146,29 +153,45 @@ def jax_kraus_run(problem):
 TOLERANCES = (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9, 1e-10)
 
 
+DYNAMIQS_METHODS = ("Tsit5", "Dopri5", "Dopri8", "LowRank")
+"""Its Rouchon methods are too slow to search here, and the implicit ones and Expm need the dense Liouvillian."""
+LOW_RANK = 12
+"""About the least that holds the cubic job within 1e-4. The cat needs over 32, and is then slower than Tsit5."""
+
+
+class Tuned(NamedTuple):
+    """A run at the loosest tolerance that is accurate enough. `cold` is the time of the first call of all."""
+
+    run: Callable
+    error: float
+    cold: float
+
+
 def loosest_accurate(build, exact, bound):
-    """Walk from 1e-7 to the loosest tolerance that meets `bound`. Returns (run, error, the first call's seconds)."""
+    """Walk from 1e-7 to the loosest tolerance that meets `bound`. None if no tolerance could."""
 
     def trial(index):
         run = build(TOLERANCES[index])
         seconds, rho = common.timed(run)
-        return run, ref.trace_distance(rho, exact), seconds
+        return Tuned(run, ref.trace_distance(rho, exact), seconds)
 
     index = TOLERANCES.index(1e-7)
-    found = trial(index)
-    if found[1] <= bound:
-        while index and (looser := trial(index - 1))[1] <= bound:
+    found = first = trial(index)
+    if found.error <= bound:
+        while index and (looser := trial(index - 1)).error <= bound:
             index, found = index - 1, looser
-    while not found[1] <= bound:
+    while not found.error <= bound:
+        if index + 1 == len(TOLERANCES) or not found.error < 100 * bound:
+            return None
         index += 1
         found = trial(index)
-    return found
+    return found._replace(cold=first.cold)
 
 
-def quickest_qutip(problem):
-    """A builder for the method and the BLAS thread count that are quickest over six rounds.
+def quickest_qutip_setup(problem):
+    """The method, matrix form and BLAS thread count that are quickest over six rounds.
 
-    Both matter: a second thread can make `tsit5` three times slower.
+    All matter: a second thread can make `tsit5` three times slower.
     """
     methods = [("adams", False), ("vern7", False)]
     if "matrix_form" in qutip.MESolver.solver_options:
@@ -176,4 +199,17 @@ def quickest_qutip(problem):
     setups = [(*method, threads) for method in methods for threads in (1, None)]
     best = min(setups, key=lambda setup: common.timed(qutip_run(problem._replace(rounds=6), 3e-8, *setup))[0])
     print("QuTiP's method, matrix form and threads:", *best, file=sys.stderr)
-    return lambda tolerance: qutip_run(problem, tolerance, *best)
+    return best
+
+
+def qutip_builder(problem, setup=None):
+    chosen = setup or quickest_qutip_setup(problem)
+    return lambda tolerance: qutip_run(problem, tolerance, *chosen)
+
+
+def quickest_dynamiqs(problem, exact, bound, methods=DYNAMIQS_METHODS):
+    """Each method's tuned run, the quickest first, without those that cannot meet `bound`."""
+    tuned = {method: loosest_accurate(dynamiqs_builder(problem, method), exact, bound) for method in methods}
+    times = {method: common.timed(found.run)[0] for method, found in tuned.items() if found}
+    print("dynamiqs:", *(f"{method} {seconds:.2f} s" for method, seconds in times.items()), file=sys.stderr)
+    return {method: tuned[method] for method in sorted(times, key=times.get)}
