@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from aqec_compiler.simulation.backends.interface import Job
 from aqec_compiler.simulation.convergence import code_cutoff
 from aqec_compiler.simulation.result import Result
 from aqec_compiler.simulation.run import Watch, run_once
+from aqec_compiler.support.progress import late_progress_bar
 from aqec_passes.device_file import load_device
 from aqec_passes.errors import AqecError
 
 STABLE_LEAKAGE, STABLE_ROUNDS = 0.1, 200
+_USUAL_TRIALS = 10
 SEARCHED_MODES = 2
 
 
@@ -72,11 +75,12 @@ def error_of(figures: dict[str, float]) -> float:
     return 1 - figures["fidelity"] if "fidelity" in figures else figures["leakage"]
 
 
-def largest_stable_step(nullifiers: Nullifiers, scheme: str, cutoff: int) -> float | None:
+def largest_stable_step(nullifiers: Nullifiers, scheme: str, cutoff: int, progress: bool = False) -> float | None:
     """The step at which a code state first leaks more than `STABLE_LEAKAGE` within `STABLE_ROUNDS` rounds."""
     start = code_state(nullifiers)
 
     def stable(step: float) -> bool:
+        advance(1)
         try:
             result = noiseless_run(
                 nullifiers, scheme, step, STABLE_ROUNDS, cutoff, start, lambda _, f: f["leakage"] > STABLE_LEAKAGE
@@ -85,7 +89,11 @@ def largest_stable_step(nullifiers: Nullifiers, scheme: str, cutoff: int) -> flo
             return False
         return bool(result.by_round["leakage"].max() <= STABLE_LEAKAGE)
 
-    low = natural_step(nullifiers, cutoff) / 2
+    with late_progress_bar("largest stable step", _USUAL_TRIALS, progress) as advance:
+        return _last_stable(stable, natural_step(nullifiers, cutoff) / 2)
+
+
+def _last_stable(stable: Callable[[float], bool], low: float) -> float | None:
     for _ in range(4):
         if stable(low):
             break

@@ -13,7 +13,7 @@ from aqec_compiler.drawing.report import Report
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.ir.fit import FITTED
 from aqec_compiler.options import RunOptions, compile_options, takes
-from aqec_compiler.physics.fock_space import Array, entries
+from aqec_compiler.physics.fock_space import entries
 from aqec_compiler.physics.kernel import find_kernel
 from aqec_compiler.physics.logical import code_state
 from aqec_compiler.physics.states import State
@@ -126,16 +126,15 @@ def _theorem(found: Analysis, nullifiers: Nullifiers, start: State | None) -> No
         found.theorem_rounds = len(operators) * math.ceil(min(decay / max(step**2, 1e-200), 1e15))
 
 
-def _depth(found: Analysis, start: State, cutoff: int) -> None:
-    def watch(_: Array, figures: dict[str, float]) -> bool:
+def _depth(found: Analysis, start: State, cutoff: int, progress: bool) -> None:
+    def watch(_: object, figures: dict[str, float]) -> bool:
         found.error_by_round.append(estimates.error_of(figures))
         return found.error_by_round[-1] <= 1 - found.fidelity
 
     for most in (50, 300, _LONGEST if found.program.modes == 1 else 400):  # noise is sliced for the whole length
         found.error_by_round.clear()
-        result = run_once(
-            Job(schedule_program(with_rounds(found.program, most)), cutoff, 1e-3), "fock", start, watch=watch
-        )
+        job = Job(schedule_program(with_rounds(found.program, most)), cutoff, 1e-3, progress=progress)
+        result = run_once(job, "fock", start, watch=watch)
         errors = found.error_by_round
         if (
             min(errors) <= 1 - found.fidelity
@@ -161,7 +160,9 @@ def _steady_state(found: Analysis, nullifiers: Nullifiers, given_cutoff: int, pr
     found.warnings += doubts
 
 
-def _steady_state_of_two_modes(found: Analysis, nullifiers: Nullifiers, cutoff: int, given_cutoff: int) -> None:
+def _steady_state_of_two_modes(
+    found: Analysis, nullifiers: Nullifiers, cutoff: int, given_cutoff: int, progress: bool
+) -> None:
     """By a direct run, since a basis of so many density matrices would not fit."""
     step, rounds = found.program.settings.get("step"), 400.0
     if step:
@@ -169,7 +170,7 @@ def _steady_state_of_two_modes(found: Analysis, nullifiers: Nullifiers, cutoff: 
     count = 8 * math.ceil(min(max(rounds, 80), _LONGEST) / 8)
     largest = cutoff + 4
     while True:
-        job = Job(schedule_program(with_rounds(found.program, count)), given_cutoff, 1e-4)
+        job = Job(schedule_program(with_rounds(found.program, count)), given_cutoff, 1e-4, progress=progress)
         result = run_job(job, "fock", code_state(nullifiers), tails=False, largest=largest)
         middle, last = result.by_round["leakage"][[count // 2, count]]
         settled = abs(last - middle) <= 0.05 * last + 1e-8
@@ -222,7 +223,7 @@ def analyze(
     goal = limits.real_number("--fidelity", fidelity, 0.01, 1 - 1e-12)
     given_cutoff = checked_engine("fock", options.get("cutoff"), None)[1]
     program = schedule(source, **compile_options(options)).program
-    initial = options.get("initial")
+    initial, progress = options.get("initial"), bool(options.get("progress"))
     nullifiers = program.nullifiers
     if nullifiers is None or nullifiers.modes != program.modes:
         raise AqecError(
@@ -256,14 +257,14 @@ def analyze(
         return found
     size = given_cutoff or estimates.working_cutoff(nullifiers, start)
     if nullifiers.modes == 1:
-        _steady_state(found, nullifiers, given_cutoff, bool(options.get("progress")))
+        _steady_state(found, nullifiers, given_cutoff, progress)
     else:
-        _steady_state_of_two_modes(found, nullifiers, size, given_cutoff)
-    _depth(found, start, size)
+        _steady_state_of_two_modes(found, nullifiers, size, given_cutoff, progress)
+    _depth(found, start, size, progress)
     if has_steps:
         scheme = program.settings.get("scheme")
         found.largest_stable_step = estimates.largest_stable_step(
-            nullifiers, scheme if scheme in ("bsb", "st") else "sbs", size
+            nullifiers, scheme if scheme in ("bsb", "st") else "sbs", size, progress
         )
         found.notes += (
             "The largest stable step keeps a state that is already inside the code, without noise. "
