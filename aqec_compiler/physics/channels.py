@@ -24,14 +24,15 @@ def loss_probabilities(kept: float, cutoff: int, count: int) -> Array:
     k, n = np.arange(count)[:, None], np.arange(cutoff)
     logs = np.cumsum(np.log(np.where(k > 0, (n - k + 1).clip(1) / k.clip(1), 1)), axis=0)
     logs += (n - k).clip(0) * math.log(max(kept, 1e-300)) + k * math.log(max(1 - kept, 1e-300))
-    return np.exp(logs) * (k <= n)
+    return np.where(k <= n, np.exp(logs), 0.0)
 
 
 def gain_probabilities(gain: float, cutoff: int, count: int) -> Array:
     """[k, n]: the probability that level n gains k photons, or 0 if that passes the cutoff."""
     k, n = np.arange(count)[:, None], np.arange(cutoff)
     logs = np.cumsum(np.log(np.where(k > 0, (n + k) / k.clip(1), 1)), axis=0)
-    return np.exp(logs - (n + 1) * math.log(gain) + k * math.log(max(1 - 1 / gain, 1e-300))) * (n + k < cutoff)
+    logs += k * math.log(max(1 - 1 / gain, 1e-300)) - (n + 1) * math.log(gain)
+    return np.where(n + k < cutoff, np.exp(logs), 0.0)
 
 
 def most_jumps(mean: float, cutoff: int) -> int:

@@ -103,7 +103,7 @@ def node_weights(slices: int) -> tuple[float, ...]:
     """The share of a gate's duration for which noise acts at each node."""
     if slices == 1:
         return 0.5, 0.5
-    return tuple((1 if k in (0, slices) else 4 if k % 2 else 2) / (3 * slices) for k in range(slices + 1))
+    return tuple((1 if k in (0, slices) else (2, 4)[k % 2]) / (3 * slices) for k in range(slices + 1))
 
 
 @functools.lru_cache(maxsize=256)

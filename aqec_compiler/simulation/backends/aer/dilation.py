@@ -154,8 +154,10 @@ def dilations(
         def missed(count: int, repeats: int, direction: int = direction, factor: float = factor) -> float:
             """The chance of more jumps at once than the environment can hold. The cutoff takes no gain."""
             rows = _jump_probabilities(direction, factor ** (1 / repeats), cutoff, count)
-            possible = 1 if direction < 0 else np.arange(cutoff) + count < cutoff
-            return float(((1 - rows.sum(axis=0)) * possible) @ warm)
+            beyond = 1 - rows.sum(axis=0)
+            if direction > 0:
+                beyond[max(0, cutoff - count) :] = 0
+            return float(beyond @ warm)
 
         size, repeats = _cheapest(missed, budget, len(register))
         steps = _jump_steps(direction, factor ** (1 / repeats), register, range(first, first + size))

@@ -41,7 +41,7 @@ def _library_matrix(op: Operation, cutoff: int) -> Array:
     """From bosonic-qiskit's own gates, on the qubits of the gate's modes in order and then the ancilla."""
     circuit = bosonic.empty_circuit(len(op.modes), cutoff)
     bosonic.append(circuit, op._replace(modes=tuple(range(len(op.modes)))))
-    total = Operator(np.eye(2 ** (circuit.num_qubits - (not op.conditional))))
+    total = Operator(np.eye(2 ** (circuit.num_qubits if op.conditional else circuit.num_qubits - 1)))
     for item in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
         with warnings.catch_warnings():

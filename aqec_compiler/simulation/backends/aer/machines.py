@@ -108,7 +108,7 @@ class DensityMachine:
         self.layout = layout
         self.top_population = 0.0
         # A small state's gates are over before a second thread has woken.
-        self._simulator = _simulator("density_matrix", noise_model, threads=int(layout.qubits <= 7))
+        self._simulator = _simulator("density_matrix", noise_model, threads=1 if layout.qubits <= 7 else 0)
         self._joint = np.kron(rho, np.diag([1.0, 0.0]))
         self._queue: list[Step] = []
         self._gates: list[Unitary] = []
