@@ -34,7 +34,8 @@ class Heat(NamedTuple):
     """One stage of the race. It keeps the code but for `missing`, and `room` beyond its bulk in √photons.
 
     With `shake`, its starts are made near the best candidates, and compete with them. An error more than `hopeless`
-    times a wanted leakage will not end below it. The best `checked` candidates become finalists.
+    times a wanted leakage will not end below it. The best `checked` candidates become finalists. A `quiet` heat
+    leaves out the noise, which at first costs more than it tells.
     """
 
     starts: int
@@ -45,6 +46,7 @@ class Heat(NamedTuple):
     shake: bool = False
     hopeless: float = math.inf
     checked: int = 0
+    quiet: bool = False
 
 
 _SECOND = Heat(10, 140, 1.7, 5e-4, Weights(rounds=16, hold=1, drift=10, logical=5, power=3.5, escape=0.3, turn=0.1))
@@ -56,14 +58,14 @@ NOISELESS = (
     Heat(4, 120, 2.3, 1e-4, Weights(rounds=40, hold=1, drift=30, logical=10, power=3.5, escape=1, turn=1), checked=2),
     Heat(2, 60, 3.1, 3e-5, Weights(rounds=120, hold=1, drift=200, logical=20, power=1.6, escape=1, turn=1), checked=2),
 )
-_NOISY_SECOND = Heat(6, 90, 1.5, 1e-3, Weights(rounds=12, hold=1, drift=1, logical=5, power=2))
+_NOISY_SECOND = Heat(10, 80, 1.5, 1e-3, Weights(rounds=12, hold=1, drift=1, logical=5, power=2))
 NOISY = (
-    Heat(24, 50, 1.0, 3e-3, Weights(rounds=4, hold=1.5, drift=0, logical=3, power=2)),
+    Heat(48, 60, 1.0, 3e-3, Weights(rounds=4, hold=1.5, drift=0, logical=3, power=2), quiet=True),
     _NOISY_SECOND,
-    _NOISY_SECOND._replace(shake=True),
-    _NOISY_SECOND._replace(shake=True),
-    Heat(2, 100, 2.0, 5e-4, Weights(rounds=24, hold=1, drift=10, logical=10, power=2, turn=1)),
-    Heat(2, 60, 2.6, 3e-4, Weights(rounds=48, hold=1, drift=50, logical=20, power=1.5, turn=1), checked=1),
+    _NOISY_SECOND._replace(starts=8, iterations=100, shake=True),
+    _NOISY_SECOND._replace(starts=8, iterations=100, shake=True),
+    Heat(4, 150, 2.0, 5e-4, Weights(rounds=24, hold=1, drift=3, logical=10, power=2, turn=1)),
+    Heat(2, 80, 2.6, 3e-4, Weights(rounds=48, hold=1, drift=20, logical=20, power=1.5, turn=1), checked=1),
 )
 
 
@@ -138,7 +140,8 @@ class Race:
         if heat.shake:
             parents, rivals = itertools.islice(itertools.cycle(starts[:_SHAKEN]), heat.starts), self.candidates
             starts = [_fresh(one.ansatz, one.ansatz.shaken(one.variables, self._random)) for one in parents]
-        tasks = [_Task(place, one, heat, self._aim, self._noise, self._durations) for place, one in enumerate(starts)]
+        noise, durations = (Noise(), None) if heat.quiet else (self._noise, self._durations)
+        tasks = [_Task(place, one, heat, self._aim, noise, durations) for place, one in enumerate(starts)]
         finished = {}
         for task, future in as_finished(self._executor, _run, tasks):
             finished[task.place] = future.result()
