@@ -49,7 +49,8 @@ def _gkp_operators(d: int, cutoff: int) -> dict[str, tuple[Array, tuple[int, int
 
 
 @functools.lru_cache(maxsize=8)
-def _excitation(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -> Entries:
+def excitation_operator(operators: tuple[Polynomial, ...], cutoff: int, modes: int) -> Entries:
+    """Σ δ†δ."""
     return entries(Polynomial.sum([op.dag() * op for op in operators]), cutoff, modes)
 
 
@@ -72,7 +73,7 @@ class Observables:
         self._excitation = None
         self._gkp = _gkp_operators(nullifiers.gkp["d"], cutoff) if nullifiers and nullifiers.gkp and modes == 1 else {}
         if nullifiers and nullifiers.operators:
-            self._excitation = _excitation(nullifiers.operators, cutoff, modes)
+            self._excitation = excitation_operator(nullifiers.operators, cutoff, modes)
 
     def __call__(self, rho: Array, rounds: int) -> dict[str, float]:
         """The figures of a density matrix after so many rounds."""

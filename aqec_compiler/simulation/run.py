@@ -85,9 +85,8 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
     started = time.perf_counter()
     rho, missing = initial.density_matrix(job.cutoff)
     measure = Observables(program.nullifiers, job.modes, job.cutoff, initial, target, _conserving(program))
-    # Noiseless rounds are complex products of twice the height, which gain from threads sooner.
     with (
-        blas_threads_for(job.dimension * (1 if program.device.noise.active(job.modes) else 2)),
+        blas_threads_for(job.dimension),
         late_progress_bar(f"{backend}, cutoff {job.cutoff}", program.rounds, job.progress) as advance,
     ):
         recorder = _Recorder(measure, watch, advance)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from aqec_compiler.ir.result import ResultData
-from aqec_compiler.physics.fock_space import Array, entries, occupations
-from aqec_passes.polynomial import Polynomial
+from aqec_compiler.physics.fock_space import Array, occupations
+from aqec_compiler.physics.observables import excitation_operator
 
 
 def _excitation_high_up(result: ResultData) -> float:
@@ -14,7 +14,7 @@ def _excitation_high_up(result: ResultData) -> float:
     nullifiers, modes = result.program.nullifiers, result.program.modes
     assert nullifiers is not None
     upper = (2 * occupations(result.cutoff, modes) >= result.cutoff).any(axis=0)
-    operator = entries(Polynomial.sum([op.dag() * op for op in nullifiers.operators]), result.cutoff, modes)
+    operator = excitation_operator(nullifiers.operators, result.cutoff, modes)
     return abs(operator.expectation(result.state * upper))
 
 

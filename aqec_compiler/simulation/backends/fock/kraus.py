@@ -164,9 +164,13 @@ class KrausRound:
         return (self._stacked @ columns).reshape(len(columns), -1)
 
     def on_blocks(self, blocks: Sequence[Array], out: Sequence[Array]) -> None:
-        """Add Σ K ρ K† to `out`, for a state given sector by sector, and `packed` if the layout is real."""
+        """Put Σ K ρ K† in `out`, which holds zeros. The state goes by sector, and is `packed` in a real layout."""
         for source, target, left, right in self._links:
-            out[target][:] += (left @ blocks[source]).reshape(-1, len(right)) @ right
+            half = left.dot(blocks[source]).reshape(-1, len(right))
+            if len(self._links) == 1:  # on a small state, each call that is saved shows
+                half.dot(right, out[target])
+            else:
+                out[target][:] += half.dot(right)
 
     def on_hermitian_blocks(self, blocks: Sequence[Array], out: Sequence[Array]) -> None:
         """The same for blocks that equal their adjoints. Only the upper part of each result is computed."""

@@ -115,6 +115,10 @@ class Ledger:
     def open_account(self, grid: Grid) -> Account:
         return Account(grid, *self._shares())
 
+    def load(self, errors: Array, counts: Counts) -> float:
+        """A round's slicing error over its share."""
+        return float(errors[0] / max(self._shares()[0] * counts.sliced, 1e-300))
+
     def allows(self, errors: Array, counts: Counts) -> bool:
         return bool((errors <= np.minimum(self._left, _OVERDRAFT * self._shares() * counts)).all())
 

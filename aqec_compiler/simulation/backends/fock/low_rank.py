@@ -57,7 +57,7 @@ def factored(rho: Array, most: int, allowance: Allowance) -> Array | None:
         rows[count] = column / math.sqrt(remainder[level])
         remainder -= abs(rows[count]) ** 2
         lost = float(remainder.sum())
-        if lost <= _ROUND_OFF or (lost <= allowance.left / 2 and count >= _ALWAYS_KEPT):
+        if lost <= _ROUND_OFF or (lost <= allowance.left / 2 and count + 1 >= _ALWAYS_KEPT):
             allowance.dropped += max(0.0, lost)
             return np.ascontiguousarray(rows[: count + 1].T) / np.linalg.norm(rows)
     return None

@@ -34,16 +34,18 @@ from aqec_passes.operations import undo
 
 EXACT_ROUNDS = 32
 """A run of at most this many rounds drops nothing but round-off."""
-_MOST_DROPPED = 1e-5
-"""A tenth of the population near the cutoff that draws a warning, so that dropping cannot hide it."""
+_SHORTCUT_SHARE, _LOOSEST = 0.25, 1e-4
+"""Dropping and single precision may each cost this share of the tolerance. A looser tolerance gives them no more,
+or they could hide a population near the cutoff that should draw a warning."""
 _BATCH_BYTES = 2**20
-_KRAUS_ROUNDS, _KRAUS_DIMENSION = 8, 1100
-"""Kraus operators are made for at most this many distinct rounds, and on several modes up to this dimension."""
+_KRAUS_ROUNDS, _KRAUS_DIMENSION, _KRAUS_ENTRIES = 8, 1100, 5e6
+"""Kraus operators are made for at most this many distinct rounds, on several modes up to this dimension, and while
+one matrix for each round would have no more entries than this in all."""
 _PATIENCE = 100
 """Rounds run gate by gate before Kraus operators are made anyway. By then the gates have cost as much."""
 _LARGE, _SINGLE_ERROR = 250, 5e-8
 """From this size a mixed state is held in single precision, while that much trace distance a round is affordable."""
-_NARROW = 12
+_NARROW = 11
 """A V with no more columns is left uncompressed: a few more columns cost less than a call to LAPACK."""
 
 
@@ -199,14 +201,14 @@ class _Run:
         self.job, self.script, self.cache = job, script, Cache()
         self.gates = Gates(job.cutoff, job.modes, self.cache)
         self.total = sum(len(indices) * passes for indices, passes in script.order)
-        budget = min(job.tolerance / 10, _MOST_DROPPED)
+        budget = _SHORTCUT_SHARE * min(job.tolerance, _LOOSEST)
         self.allowance = Allowance(budget / self.total if self.total > EXACT_ROUNDS else 0.0)
         self._structured: tuple[Layout, list[KrausRound]] | None = None
         self._runner: Runner | None = None
         self.real_state = False
         """Whether ρ is real in the layout's basis. It then stays so."""
         self._next_look = 0
-        self._single_rounds = int(min(job.tolerance, 1e-4) / 4 / _SINGLE_ERROR) if self.total > EXACT_ROUNDS else 0
+        self._single_rounds = int(budget / _SINGLE_ERROR) if self.total > EXACT_ROUNDS else 0
 
     def on_matrix(self, ops: Round, rho: Array) -> tuple[Array, float]:
         """The state after some gates and a reset, and the most population near the cutoff so far."""
@@ -219,6 +221,8 @@ class _Run:
         """Making a round's operators costs about as much as running it once on one mode, or thrice on several."""
         distinct, one_mode = len(self.script.rounds), self.job.modes == 1
         if distinct > _KRAUS_ROUNDS or not (one_mode or self.job.dimension <= _KRAUS_DIMENSION):
+            return False
+        if distinct * self.job.dimension**2 > _KRAUS_ENTRIES:
             return False
         return self.total - done >= distinct * (2 if one_mode else 4)
 

@@ -101,21 +101,23 @@ class _Gates:
         self._runner, self._pieces, self._taped, self._fixed = runner, pieces, taped, fixed
         self._counts = Counts.of(pieces)
         self._tape: Tape | None = None
-        self._uses = self._next_review = 0
+        self._planned_load = 0.0
 
     def __call__(self, state: Array) -> Array:
-        self._uses += 1
         if self._tape and self._fixed:
             return self._tape.play(state)
-        # A state that has cooled could do with fewer slices. That is looked at ever more rarely.
-        if self._tape and (self._tape.account.coarsest or self._uses < self._next_review):
+        ledger = self._runner.ledger
+        if self._tape:
             result, account = self._tape.play(state), self._tape.account
             errors = account.errors()
-            if self._runner.ledger.allows(errors, self._counts):
+            if ledger.allows(errors, self._counts):
+                if not account.coarsest and ledger.load(errors, self._counts) < self._planned_load / 2:
+                    self._tape = None  # the state has cooled, and the next round may do with fewer slices
                 self._runner.book(account, errors, self._counts)
                 return result
         tape = self._runner.record(state, self._pieces, self._taped)
-        self._tape, self._next_review = tape if self._taped else None, self._uses * 3 // 2 + 4
+        if self._taped:
+            self._tape, self._planned_load = tape, ledger.load(tape.account.errors(), self._counts)
         return tape.end.copy()
 
 
@@ -205,7 +207,7 @@ def evolve_noisy(job: Job, blocks: Blocks, rho: Array, observe: Observer) -> Evo
     rounds, done = _rounds(runner, blocks, state), 0
     while True:
         # Rounds are measured in batches. They start small, since the observer may end the run in the middle of one.
-        size = max(1, min(_BATCH_BYTES // state.nbytes, 4 + done // 4))
+        size = max(1, min(_BATCH_BYTES // state.nbytes, 8 + done // 2))
         batch = [(*states, runner.top_population) for states in itertools.islice(rounds, size)]
         if not batch:
             return Evolution(grid.matrix(state), runner.top_population)
