@@ -148,6 +148,7 @@ class KrausRound:
                 right = np.concatenate([block.conj().T for block in blocks])
                 yield _Link(source, target, np.ascontiguousarray(left), np.ascontiguousarray(right))
 
+    @functools.cached_property
     def in_single_precision(self) -> KrausRound:
         """For `on_blocks`, which is then twice as quick."""
         result = copy.copy(self)

@@ -147,7 +147,7 @@ class _Blocks:
         self._blocks = [packed(block) for block in blocks] if layout.real else blocks
         self._hermitian = layout.effective_size >= _LARGE and (run.real_state or not layout.real)
         if single:
-            self._kraus = [one_round.in_single_precision() for one_round in kraus]
+            self._kraus = [one_round.in_single_precision for one_round in kraus]
             self._blocks = [single_precision(block) for block in self._blocks]
         self.single = single
         self.batch_size = _BATCH_BYTES // sum(block.nbytes for block in self._blocks)
