@@ -29,6 +29,7 @@ from aqec_compiler.simulation.memory_figures import converged_decay
 from aqec_compiler.simulation.remarks import device_omissions
 from aqec_compiler.simulation.run import program_state, run_once
 from aqec_compiler.support.tables import summary
+from aqec_compiler.support.threads import blas_threads_for
 from aqec_passes import limits
 from aqec_passes.errors import AqecError, unknown
 from aqec_passes.polynomial import Polynomial
@@ -194,7 +195,8 @@ def _coefficient(found: Analysis, nullifiers: Nullifiers) -> None:
     values: list[float] = []
     try:
         for size in sizes[sizes.index(least) :]:
-            values.append(MasterEquation(nullifiers, size, found.jump).coefficient())
+            with blas_threads_for(size**nullifiers.modes):
+                values.append(MasterEquation(nullifiers, size, found.jump).coefficient())
             found.leakage_coefficient = values[-1]
             if len(values) > 1 and abs(values[-1] - values[-2]) <= 1e-4 * abs(values[-1]) + 1e-9:
                 return
