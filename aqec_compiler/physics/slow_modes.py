@@ -38,6 +38,13 @@ class Spectrum(NamedTuple):
         """By [probe, number of passes]."""
         return (self.amplitudes @ self._powers(passes)).real
 
+    def means_below(self, count: int) -> Array:
+        """`means` for 0, 1, … passes. Each power is a product of two from short tables, which is far quicker."""
+        stride = math.isqrt(count) + 1
+        coarse, fine = self._powers(np.arange(0, count, stride)), self._powers(np.arange(stride))
+        means = (self.amplitudes[:, None] * coarse.T) @ fine
+        return means.reshape(len(self.amplitudes), -1)[:, :count].real
+
     def lost(self, passes: int) -> float:
         """The trace that the next pass takes, after so many."""
         return abs(float((self.losses @ self._powers(np.array([passes]))).real[0]))

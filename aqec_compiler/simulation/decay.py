@@ -81,8 +81,8 @@ def _into_frame(program: ProgramData, cutoff: int) -> Array:
     return leave.conj().T
 
 
-def _leakage(spectrum: Spectrum, passes: Array) -> Array:
-    inside, trace = spectrum.means(passes)
+def _leakage(means: Array) -> Array:
+    inside, trace = means
     return (1 - inside / np.maximum(trace, 1e-300)).clip(0, 1)
 
 
@@ -102,7 +102,7 @@ def _steady(channel: Channel, start: Array, code: Array, resets: int, most: int)
     passes = np.ceil(_HORIZONS / resets).astype(int)
     before, agreed = np.full(len(passes), np.inf), 0
     for spectrum, exact in spectra(channel, start, [code, np.eye(len(code))], most):
-        values = _leakage(spectrum, passes)
+        values = _leakage(spectrum.means(passes))
         last = _plateau(values)
         used = slice(last - 1, last + 1)
         # A leakage that needs many passes is one that drifts, and its fourth digit means nothing.
@@ -111,7 +111,7 @@ def _steady(channel: Channel, start: Array, code: Array, resets: int, most: int)
         before, found = values, exact or agreed >= 2
         if found:
             break
-    away = abs(_leakage(spectrum, np.arange(passes[last])) - values[last]) > SETTLED
+    away = abs(_leakage(spectrum.means_below(int(passes[last]))) - values[last]) > SETTLED
     settling = int(np.flatnonzero(away).max(initial=-1) + 1)
     way = np.unique(np.linspace(0, max(10, 3 * settling), 200).astype(int))
     return Steady(
@@ -121,7 +121,7 @@ def _steady(channel: Channel, start: Array, code: Array, resets: int, most: int)
         settling=settling,
         lost=spectrum.lost(int(passes[last])),
         found=found,
-        approach=tuple(zip((way * resets).tolist(), _leakage(spectrum, way).tolist(), strict=True)),
+        approach=tuple(zip((way * resets).tolist(), _leakage(spectrum.means(way)).tolist(), strict=True)),
     )
 
 

@@ -27,6 +27,8 @@ def test_the_spectrum_gives_every_later_pass_of_a_random_channel():
         assert spectrum.means(np.array([passes]))[0, 0] == pytest.approx(np.vdot(probe, rho).real, abs=1e-10)
         assert spectrum.lost(passes) == pytest.approx(0.02 * 0.98**passes)
         rho = channel(rho)
+    for count in (1, 2, 49, 50, 60):
+        assert spectrum.means_below(count) == pytest.approx(spectrum.means(np.arange(count)), abs=1e-12)
 
 
 @pytest.mark.parametrize(
