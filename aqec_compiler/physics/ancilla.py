@@ -1,4 +1,4 @@
-"""What a round's gates leave the ancilla in, when the oscillator is in the code."""
+"""What a round's gates do to the ancilla, when the oscillator is in the code."""
 
 from __future__ import annotations
 
@@ -53,6 +53,11 @@ class Photons(NamedTuple):
     slope: float = 0.0
     """Of the straight line that best fits n(n − 1)/2. To that extent a Kerr term only turns the state."""
 
+    @property
+    def outlying(self) -> float:
+        """The mean with each level weighted by its squared distance from `mean`, as a rotation's error weighs it."""
+        return 2 * self.slope + 1 - self.mean
+
 
 def code_photons(nullifiers: Nullifiers | None) -> Photons | None:
     """The photons in the code of one mode, if it is known."""
@@ -66,20 +71,25 @@ def code_photons(nullifiers: Nullifiers | None) -> Photons | None:
     return Photons(float(mean), float(np.sqrt(variance)), float(covariance / variance) if variance > 1e-9 else 0.0)
 
 
+def _reduced(state: Array) -> Array:
+    amplitudes = state.reshape(2, -1)
+    return amplitudes @ amplitudes.conj().T
+
+
 @functools.lru_cache(maxsize=1024)
-def ancilla_state(nullifiers: Nullifiers, rounds: int, ops: tuple[Operation, ...]) -> Array | None:
-    """The ancilla's density matrix after `ops`, from |0⟩ and the code as `rounds` rounds leave it."""
+def ancilla_states(nullifiers: Nullifiers, rounds: int, ops: tuple[Operation, ...]) -> Array | None:
+    """The ancilla's density matrix before `ops` and after each, from |0⟩ and the code as `rounds` rounds leave it."""
     words = _code_words(nullifiers, rounds)
     if words is None:
         return None
     for cutoff in (size for size in _CUTOFFS if size >= len(words)):
         state = np.zeros((2, cutoff, words.shape[1]), dtype=complex)
         state[0, : len(words)] = words
-        at_top = 0.0
+        states, at_top = [_reduced(state)], 0.0
         for op in ops:
             state = _after(op, state)
+            states.append(_reduced(state))
             at_top = max(at_top, float(top_levels(cutoff, 1) @ (abs(state) ** 2).sum(axis=(0, 2))))
         if at_top < _CUT_OFF:
             break
-    amplitudes = state.reshape(2, -1)
-    return amplitudes @ amplitudes.conj().T
+    return np.array(states)

@@ -4,13 +4,16 @@ The true state is the ideal one after three rotations, which `_Sequencer` follow
 ancilla about Z, and one of the cavity in opposite senses for |0⟩ and |1⟩. Later samples are turned with the first two.
 The third is taken about the code's mean photon number, whose own part is a turn of the ancilla. It is what
 the dispersive shift does around qubit pulses: an ECD reverses it, and a measured reset undoes it.
+
+A qubit pulse also leaves a rotation of the cavity that depends on the ancilla's X or Y. No frame can follow that, but
+its mean is a plain rotation, which rounds of a small step would add up. Where the code is known, that mean is followed.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +21,7 @@ import numpy as np
 from aqec_compiler.ir.samples import SampleBlock, SampleSegment
 from aqec_compiler.ir.timed import ScheduleData, TimedBlock, TimedOperation
 from aqec_compiler.physics.ancilla import Photons, code_photons
+from aqec_compiler.program.ancilla_paths import Bloch, bloch_vectors
 from aqec_passes import limits
 from aqec_passes.device import Device
 from aqec_passes.errors import AqecError
@@ -51,6 +55,7 @@ class _Sequencer:
         self.largest_skew = 0.0
         """The largest conditional rotation of the cavity that was left uncorrected."""
         self._segments: list[SampleSegment] = []
+        self._bloch: Bloch | None = None
         self._start_segment()
 
     def _start_segment(self) -> None:
@@ -60,10 +65,11 @@ class _Sequencer:
         self._last_echo: int | None = None
         self._began_in_ground = self.in_ground
 
-    def play(self, block: TimedBlock) -> tuple[SampleSegment, ...]:
-        """One pass of a block."""
+    def play(self, block: TimedBlock, vectors: Sequence[Bloch | None]) -> tuple[SampleSegment, ...]:
+        """One pass of a block, with the ancilla's Bloch vector at each operation."""
         self._segments = []
-        for timed in block.ops:
+        for timed, vector in zip(block.ops, vectors, strict=True):
+            self._bloch = vector
             if self._idle_ns and timed.kind == "pulse":
                 self._end_without_reset()
             _HANDLERS[timed.op.gate](self, timed)
@@ -106,6 +112,10 @@ class _Sequencer:
             waveform = ecd.solve(self.cavity, self.limits, size, samples, state_photons=self.photons.mean)
         self._drive(timed, waveform)
         self.in_ground, self._skew = False, -self._skew
+        if self._bloch and waveform:
+            from_photons = self.cavity.chi * self.photons.outlying * timed.duration_ns / 2
+            rising = (self._bloch.across * cmath.exp(1j * (from_photons - waveform.flip_axis))).imag
+            self._cavity_frame += self._split * rising * plain.dwell_ns(self.limits, math.pi, samples).imag
 
     def displacement(self, timed: TimedOperation) -> None:
         samples = self._samples(timed)
@@ -116,14 +126,22 @@ class _Sequencer:
     def qubit_rotation(self, timed: TimedOperation) -> None:
         samples, angle = self._samples(timed), math.remainder(timed.op.params[0], math.tau)
         either_side_ns = plain.shift_time_ns(self.limits, angle, samples)
+        frame, skew = self._cavity_frame, self._skew
         self._shift(either_side_ns, timed.duration_ns / 2)
-        axis = self.ancilla_frame + (math.pi / 2 if timed.op.gate == "ry" else 0.0)
-        self._ancilla.append(plain.rotation(self.limits, angle, samples, self._detuning) * cmath.exp(1j * axis))
+        axis = math.pi / 2 if timed.op.gate == "ry" else 0.0
+        pulse = plain.rotation(self.limits, angle, samples, self._detuning)
+        self._ancilla.append(pulse * cmath.exp(1j * (self.ancilla_frame + axis)))
         self._cavity.append(np.zeros(samples, dtype=complex))
         # Only the part that is still along Z can be corrected later.
         self.largest_skew = max(self.largest_skew, abs(self._skew * math.sin(angle)))
         self.in_ground, self._skew = False, self._skew * math.cos(angle)
         self._shift(either_side_ns, timed.duration_ns / 2)
+        if self._bloch:
+            # The frame takes whatever part of the mean rotation the skew does not hold.
+            height, rising = self._bloch.height, (self._bloch.across * cmath.exp(-1j * axis)).imag
+            dwell = plain.dwell_ns(self.limits, angle, samples)
+            mean = frame + skew * height + self._split * (height * dwell.real + rising * dwell.imag)
+            self._cavity_frame = mean - self._skew * (height * math.cos(angle) + rising * math.sin(angle))
 
     def turn_ancilla(self, timed: TimedOperation) -> None:
         if not self.in_ground:
@@ -196,12 +214,12 @@ def _does_not_fit(timed: TimedOperation) -> AqecError:
     )
 
 
-def _played(sequencer: _Sequencer, block: TimedBlock) -> list[SampleBlock]:
+def _played(sequencer: _Sequencer, block: TimedBlock, vectors: Sequence[Bloch | None]) -> list[SampleBlock]:
     """A block's passes one by one, until one leaves the ancilla as it found it and so can stand for the rest."""
     result: list[SampleBlock] = []
     for done in range(block.repeat):
         before = sequencer.handed_on
-        segments = sequencer.play(block)
+        segments = sequencer.play(block, vectors)
         if sequencer.handed_on == before:
             if result and result[-1].segments == segments:
                 return [*result[:-1], SampleBlock(segments, block.repeat - done + 1)]
@@ -217,8 +235,8 @@ def _played(sequencer: _Sequencer, block: TimedBlock) -> list[SampleBlock]:
 
 def sample_blocks(schedule: ScheduleData) -> tuple[tuple[SampleBlock, ...], float]:
     """A schedule's samples, and the largest conditional rotation of the cavity that they leave uncorrected."""
-    device = schedule.program.device
-    sequencer = _Sequencer(device, code_photons(schedule.program.nullifiers) or Photons(0.0, 0.0))
+    program, device = schedule.program, schedule.program.device
+    sequencer = _Sequencer(device, code_photons(program.nullifiers) or Photons(0.0, 0.0))
     ops = [timed for block in schedule.blocks for timed in block.ops]
     if foreign := [timed.op.gate for timed in ops if timed.op.gate not in _HANDLERS]:
         raise AqecError(f"Device {device.name!r} has no waveform for {foreign[0]}. Give --device to rewrite the gates.")
@@ -227,5 +245,7 @@ def sample_blocks(schedule: ScheduleData) -> tuple[tuple[SampleBlock, ...], floa
             f"The pulses would have more than {limits.SAMPLES:,} samples, not counting repeats. "
             "Use fewer distinct rounds, or raise pulses.max_displacement, max_drive_over_2pi or sample_time."
         )
-    blocks = [played for block in schedule.blocks for played in _played(sequencer, block)]
+    blocks: list[SampleBlock] = []
+    for block, vectors in zip(schedule.blocks, bloch_vectors(program.blocks, program.nullifiers), strict=True):
+        blocks += _played(sequencer, block, vectors)
     return tuple(block for block in blocks if block.segments), sequencer.largest_skew

@@ -154,7 +154,20 @@ def test_no_error_builds_up_over_many_rounds(nullifier, options):
     pulses = aq.pulses(nullifier, device=QUIET, rounds=200, **options)
     vacuum = reference.as_matrix(reference.fock(0, 56))
     ideal = reference.run_gates(pulses.program.unrolled(), vacuum, 56)
-    assert reference.trace_distance(sample_reference.run_rounds(pulses, vacuum), ideal) < 0.03
+    assert reference.trace_distance(sample_reference.run_rounds(pulses, vacuum), ideal) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("nullifier", "step", "level"),
+    [("a - 1", 0.08, 1), ("a + 0.9j", 0.1, 2), ("squeezed(5dB)", 0.15, 1), ("a - 0.5j*a† - 0.4", 0.15, 1)],
+)
+def test_small_steps_do_not_add_up_the_tilts_of_their_pulses(nullifier, step, level):
+    """A turn of a milliradian in each round would outweigh these steps, and cost up to 0.2."""
+    pulses = aq.pulses(nullifier, device=QUIET, step=step, rounds=600, optimization_level=level)
+    vacuum = reference.as_matrix(reference.fock(0, 36))
+    ideal = reference.run_gates(pulses.program.unrolled(), vacuum, 36)
+    overlap = np.vdot(ideal, sample_reference.run_rounds(pulses, vacuum)).real
+    assert overlap > 0.999
 
 
 def test_the_cavity_stays_in_its_frame_while_it_is_stored():

@@ -87,7 +87,9 @@ def solve(
     ancilla = np.zeros(samples, dtype=complex)
     detuning = cavity.chi * (state_photons + photons[:, samples // 2].mean())
     ancilla[half : half + flip] = math.pi * axis * detuned_bump(flip, cavity.sample_ns, detuning)
-    return Waveform(ancilla, drive, paths, turned)
+    middle = samples // 2
+    gained = cavity.relative_phase(drive[:middle], z[:, :middle], paths[:, : middle + 1])
+    return Waveform(ancilla, drive, paths, turned, flip_axis=cmath.phase(axis) + gained)
 
 
 @dataclass(frozen=True)

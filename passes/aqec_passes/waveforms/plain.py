@@ -33,6 +33,13 @@ def shift_time_ns(pulses: PulseLimits, angle: float, samples: int) -> float:
     return float(during + (samples - own) / 2) * pulses.sample_ns
 
 
+def dwell_ns(pulses: PulseLimits, angle: float, samples: int) -> complex:
+    """∫ e^{iθ(t)} dt over a rotation that has come to θ(t). Its parts are ∫ ⟨Z⟩ dt of `rx`, from +Z and from +Y."""
+    own = pulses.samples(pulses.qubit_ns)
+    waiting = (samples - own) / 2 * (1 + cmath.exp(1j * angle))
+    return complex(np.exp(1j * angle * swept(own)).sum() + waiting) * pulses.sample_ns
+
+
 def displacement(cavity: Cavity, pulses: PulseLimits, size: float, samples: int, in_ground: bool) -> Waveform:
     """`cv_d(size, 0)`: exact if the ancilla is known to be in |0⟩, and otherwise right for the mean of the branches."""
     shape = _centred(bump(pulses.samples(pulses.displacement_ns), cavity.sample_ns).astype(complex), samples)

@@ -85,6 +85,8 @@ class Waveform(NamedTuple):
     """The θ of the `cv_r(θ)` that follows the gate."""
     phase: float = 0.0
     """The λ of the `rz(λ)` that follows the gate."""
+    flip_axis: float = 0.0
+    """The angle from X of the π pulse's axis, with the phase that the paths have given the ancilla by then."""
 
 
 def bump(samples: int, sample_ns: float) -> Real:
