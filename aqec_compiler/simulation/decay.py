@@ -14,7 +14,7 @@ from aqec_compiler.ir.program import ProgramData
 from aqec_compiler.physics.fock_space import Array
 from aqec_compiler.physics.gate_matrices import gate_matrix
 from aqec_compiler.physics.logical import logical_paulis, memory_words
-from aqec_compiler.physics.slow_modes import Channel, Spectrum, spectra
+from aqec_compiler.physics.slow_modes import Channel, spectra
 from aqec_compiler.physics.states import State
 from aqec_compiler.simulation.backends.interface import ChannelBackend, Job, load_backend
 from aqec_compiler.support.threads import blas_threads_for
