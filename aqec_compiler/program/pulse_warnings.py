@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from aqec_compiler.ir.program import ProgramData
 from aqec_compiler.ir.samples import PulsesData, SampleSegment
 from aqec_compiler.physics.ancilla import Photons, code_photons
 from aqec_passes.device import Device
@@ -16,15 +17,47 @@ from aqec_passes.waveforms.trajectories import swept
 
 _COHERENT_ERROR = 5e-3
 _ERROR_FROM_THE_VACUUM = 0.02
+_HELD_ERROR = 0.02
 _DECOHERENCE = 0.1
 _SKEW = 0.05
+_ALIGNED = 0.7
+"""The share of a round's tilts that add up at worst. The tests hold the estimate against the pulse backend."""
+
+
+def _tilt(device: Device) -> float:
+    """By one photon. A detuning tilts a π pulse by its integral over the time that the qubit spends off the poles."""
+    hamiltonian, limits = device.hardware()
+    tilting_ns = np.sin(math.pi * swept(limits.samples(limits.qubit_ns))).sum() * limits.sample_ns
+    return float(hamiltonian.chi / 1e9 * tilting_ns / 2)
+
+
+def _rounds_remembered(program: ProgramData) -> float:
+    """For about how many rounds an error stays before it is corrected."""
+    step, nullifiers = program.settings.get("step"), program.nullifiers
+    if program.fit is not None:
+        return max(1.0, (program.fit.settle_rounds or program.fit.rounds) / 5)
+    if not step or nullifiers is None or nullifiers.gkp:
+        return 1.0
+    cooling = step**2 * max(abs(op.commutator(op.dag()).constant) for op in nullifiers.operators)
+    return max(1.0, 1 / max(cooling, 1e-12))
+
+
+def _of_tilts_in_a_round(pulses: PulsesData, segments: set[SampleSegment], spread: float) -> Iterator[str]:
+    """Pulses that are each good can together outweigh a small step."""
+    program, limits = pulses.program, pulses.device.hardware()[1]
+    count = max(np.count_nonzero(segment.ancilla) for segment in segments) / limits.samples(limits.qubit_ns)
+    one_round = (_ALIGNED * count * _tilt(pulses.device) * spread) ** 2
+    if (held := one_round * min(_rounds_remembered(program), program.rounds)) > _HELD_ERROR:
+        larger_step = ", or use a larger --step" if program.settings.get("step") else ""
+        yield (
+            f"χ tilts each qubit pulse of {limits.qubit_ns:g} ns, and the rounds correct that only slowly. It may cost "
+            f"about {min(held, 1):.1g} of the fidelity, which the pulse backend shows and ideal gates do not. "
+            f"Shorten pulses.qubit_length{larger_step}."
+        )
 
 
 def _of_qubit_pulses(device: Device, photons: Photons) -> Iterator[str]:
-    hamiltonian, limits = device.hardware()
-    # A detuning tilts a π pulse by its integral over the time that the qubit spends off the poles.
-    tilting_ns = np.sin(math.pi * swept(limits.samples(limits.qubit_ns))).sum() * limits.sample_ns
-    tilt = hamiltonian.chi / 1e9 * tilting_ns / 2
+    limits, tilt = device.hardware()[1], _tilt(device)
     if (missed := (tilt * photons.spread) ** 2) > _COHERENT_ERROR:
         yield (
             f"χ is strong for qubit pulses of {limits.qubit_ns:g} ns: with the photon number spread by "
@@ -73,11 +106,13 @@ def pulse_warnings(pulses: PulsesData, skew: float) -> list[str]:
     segments = {segment for block in pulses.blocks for segment in block.segments}
     known = code_photons(program.nullifiers)
     photons = known or Photons(REFERENCE_PHOTONS, REFERENCE_PHOTONS)
-    photons = photons._replace(spread=max(photons.spread, 1.0))
+    spread = photons.spread
+    photons = photons._replace(spread=max(spread, 1.0))
     warnings = list(_of_displacements(pulses, segments))
     if any(segment.ancilla.any() for segment in segments):
         played_ns = max(len(segment.mode0) for segment in segments) * pulses.sample_ns
-        warnings += [*_of_qubit_pulses(device, photons), *_of_length(device, photons, played_ns, pulses.reset_ns)]
+        warnings += list(_of_qubit_pulses(device, photons)) or _of_tilts_in_a_round(pulses, segments, spread)
+        warnings += _of_length(device, photons, played_ns, pulses.reset_ns)
     if program.nullifiers and known is None and not program.warnings:
         warnings.append(
             "No state of the code was found below about 700 photons. So the qubit pulses are tuned to the vacuum, "

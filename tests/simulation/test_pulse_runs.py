@@ -1,5 +1,6 @@
 """Compiled programs and pulse files on a device with a Hamiltonian, through simulate, sweep and protect."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -35,6 +36,19 @@ def test_without_noise_every_round_follows_the_ideal_gates(level):
     samples, gates = aq.simulate(program), aq.simulate(program, backend="fock")
     assert (samples.backend, samples.converged) == ("pulse", True)
     assert samples.by_round["fidelity"] == pytest.approx(gates.by_round["fidelity"], abs=2e-3)
+
+
+@pytest.mark.truncated
+@pytest.mark.parametrize(
+    ("nullifier", "step", "chi"),
+    [("a - 1", 0.3, 46.5), ("a - 1", 0.3, 1000), ("a - 1", 0.08, 200), ("coherent(2)", 0.3, 500), ("vacuum", 0.3, 500)],
+)
+def test_samples_that_hold_much_less_than_their_gates_are_warned_of(nullifier, step, chi):
+    device = dataclasses.replace(aq.load_device("transmon"), noise=aq.Noise())
+    options = {"step": step, "rounds": round(6 / step**2), "noise": {"chi_over_2pi": f"{chi} kHz"}}
+    pulses = aq.pulses(nullifier, device=device, **options)
+    cost = aq.simulate(pulses, cutoff=24).leakage - aq.simulate(pulses.program, backend="fock", cutoff=24).leakage
+    assert any("Shorten pulses.qubit_length" in warning for warning in pulses.program.warnings) == (cost > 0.02)
 
 
 def test_a_pulse_file_gives_what_its_nullifier_does(pulse_file, capsys):
