@@ -122,6 +122,7 @@ def test_a_schedule_that_is_too_short_for_its_waveform_is_refused(tmp_path):
         ("-4.8 Hz", "-500 Hz", 0, "kerr_over_2pi"),
         ("max_displacement = 30", "max_displacement = 0.01", 2, "max_displacement"),
         ("max_displacement = 30", "max_displacement = 1", 0, "beyond the limit of 1"),
+        ("1/(610 us)", "9 MHz", 2, "noise.loss"),
         ("400 MHz", "2 MHz", 0, "max_drive_over_2pi"),
     ],
 )

@@ -16,6 +16,7 @@ from aqec_passes import limits
 from aqec_passes.errors import AqecError
 from aqec_passes.hardware import Hamiltonian, PulseLimits
 from aqec_passes.noise import Noise
+from aqec_passes.units import format_rate
 from aqec_passes.waveforms.trajectories import Cavity, Waveform, bump, detuned_bump, mean_photons, swept
 
 REFERENCE_PHOTONS = 4.0
@@ -24,6 +25,8 @@ LEAST_ERROR_RATE = 1e-6
 """Per ns. Without it, the best gate of a device that has no noise would never end."""
 HEADROOM = 0.998
 """The part of the limits that a length is chosen for. The rest is for corrections that depend on the neighbours."""
+_MOST_LOSS = 5.0
+"""The most cavity lifetimes that a gate may last."""
 
 
 def reach(pulses: PulseLimits) -> float:
@@ -129,6 +132,12 @@ class EcdLengths:
             raise AqecError(
                 f"cv_ecd of size {size:.3g} cannot be built in {limits.GATE_SAMPLES:,} samples. Check "
                 "[hamiltonian], or raise pulses.max_displacement, max_drive_over_2pi or sample_time."
+            )
+        if self.cavity.loss * ticks * self.grid_ns > _MOST_LOSS:
+            raise AqecError(
+                f"With a loss of {format_rate(self.noise.mode(0).loss)} the cavity empties before a cv_ecd of size "
+                f"{size:.3g} is done. Check noise.loss and [hamiltonian], or raise pulses.max_displacement or "
+                "max_drive_over_2pi."
             )
         waveform = solve(self.cavity, self.pulses, size, samples)
         return 2.0 if waveform is None else excess(waveform, self.pulses) / HEADROOM
