@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import os
 import signal
 import subprocess
@@ -152,7 +153,11 @@ def test_a_stopped_command_is_taken_up_again(stop, tmp_path):
     path = tmp_path / "s.csv"
     command = [sys.executable, "-m", "aqec_compiler", "sweep", "a - 1", "--grid", "step=0.1:0.5:40", "--rounds", "60"]
     command += ["--device", "paper", "--cutoff", "24", "--workers", "2", "-o", path]
-    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE, text=True) as process:
+    # A shell starts its background jobs with SIGINT ignored, and the command would inherit that.
+    heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, start_new_session=True, preexec_fn=heed, stderr=subprocess.PIPE, text=True
+    ) as process:
         wait_for_rows(path, 3)
         os.killpg(process.pid, stop)
         assert "Traceback" not in process.communicate(timeout=60)[1]
