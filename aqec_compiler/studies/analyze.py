@@ -41,6 +41,11 @@ if TYPE_CHECKING:
 _LONGEST = 2000
 
 
+def _digits(value: float | None, count: int) -> str | None:
+    """As many as the figure's own test of convergence vouches for."""
+    return None if value is None else f"{value:.{count}g}"
+
+
 @dataclasses.dataclass(repr=False)
 class Analysis(Report):
     """A figure is None where it has no meaning or could not be found, and `notes` says why."""
@@ -79,22 +84,22 @@ class Analysis(Report):
         )
 
     def __str__(self) -> str:
-        settings, steady = self.program.settings, self.steady_state_leakage
+        settings, steady = self.program.settings, _digits(self.steady_state_leakage, 2)
         return summary(
             [
                 *(entry for entry in self.program.heading() if entry[0] != "program"),
                 ("scheme", settings.get("scheme")),
                 ("kernel dimension", self.kernel_dimension),
-                ("kernel residual", self.kernel_residual),
+                ("kernel residual", _digits(self.kernel_residual, 2)),
                 ("⟨δ†δ⟩ of the initial state", self.excitation),
                 ("largest stable step, inside the code", self.largest_stable_step),
-                (f"leakage coefficient A ({self.jump})", self.leakage_coefficient),
+                (f"leakage coefficient A ({self.jump})", _digits(self.leakage_coefficient, 4)),
                 ("step", settings.get("step")),
                 (f"rounds to {self.fidelity:g}, Theorem 1", self.theorem_rounds),
                 (f"rounds to {self.fidelity:g}, simulated", self.simulated_rounds),
                 (
                     "steady-state leakage",
-                    f"{steady:.3g} (NOT CONVERGED)" if self.steady_state_converged is False else steady,
+                    f"{steady} (NOT CONVERGED)" if self.steady_state_converged is False else steady,
                 ),
             ]
         )
