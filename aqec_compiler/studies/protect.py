@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,6 +70,7 @@ class Protection(Report):
     lifetimes: Lifetimes | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    tolerance: float = 1e-4
 
     def final(self, strategy: str, gate_noise: bool = False) -> dict[str, Any]:
         """The row of a strategy at the longest time."""
@@ -86,6 +88,7 @@ class Protection(Report):
             "lifetimes": self.lifetimes and dataclasses.asdict(self.lifetimes),
             "cutoff": self.cutoff,
             "converged": self.converged,
+            "tolerance": self.tolerance,
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
@@ -101,8 +104,10 @@ class Protection(Report):
         entries += [("storage noise", str(device.storage_noise)), ("gate noise", str(device.noise))]
         entries.append(("cutoff", f"{self.cutoff}{'' if self.converged else ' (NOT CONVERGED)'}"))
         names = [name for name in _FIGURES if self.rows[0][name] is not None]
+        places = max(1, math.floor(-math.log10(self.tolerance) + 1e-9))  # later digits are not converged
         rows = [
-            (row["strategy"], _gates_label(row), format_time(row["elapsed_ns"]), *(row[name] for name in names))
+            [row["strategy"], _gates_label(row), format_time(row["elapsed_ns"])]
+            + [f"{max(0.0, row[name]):.{places}f}" for name in names]
             for row in self.rows
             if row["time_ns"] == last
         ]
@@ -212,4 +217,4 @@ def protect(
     doubts = (*pilots[-1].program.warnings, *([doubt] if doubt else []))
     raise_warnings(doubts, program.warnings)
     remarks = (*program.notes, *notes, *device_omissions(target, name))
-    return Protection(program, start.name, rows, chosen, not doubt, lifetimes, remarks, doubts)
+    return Protection(program, start.name, rows, chosen, not doubt, lifetimes, remarks, doubts, job.tolerance)

@@ -25,6 +25,14 @@ def test_a_dephased_cat_is_read_by_the_sign_of_its_quadrature(nullifier):
     assert found.final("none")["phase_flip"] < 1e-9
 
 
+def test_the_table_stops_at_the_tolerance():
+    options = {"step": 0.12, "rounds": 8, "points": 1}
+    coarse, fine = aq.protect("cat(2)", **options), aq.protect("cat(2)", **options, tolerance=1e-6)
+    for found, places in ((coarse, 4), (fine, 6)):
+        no_qec = next(line for line in str(found).splitlines() if line.startswith("none"))
+        assert no_qec.split()[-2:] == [f"{found.final('none')['bit_flip']:.{places}f}", "0." + "0" * places]
+
+
 def test_a_gkp_qubit_is_read_by_the_nearest_lattice_point_in_each_rounds_frame():
     options = {"rounds": 3, "time": "30us", "storage": {"loss": "5 kHz"}}
     found = aq.protect("gkp(0.45)", points=3, **options)
