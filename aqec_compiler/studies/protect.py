@@ -35,7 +35,7 @@ from aqec_compiler.simulation.run import program_state
 from aqec_compiler.studies.lifetime import lifetime_entries
 from aqec_compiler.studies.storage_pilots import fly_pilots
 from aqec_compiler.studies.storage_runs import DirectRuns, Protocols, SharedRuns
-from aqec_compiler.support.progress import progress_bar
+from aqec_compiler.support.progress import staged_progress_bar
 from aqec_compiler.support.tables import summary, table
 from aqec_passes import limits
 from aqec_passes.errors import AqecError
@@ -70,7 +70,8 @@ class Protection(Report):
     lifetimes: Lifetimes | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    tolerance: float = 1e-4
+    error: float = 1e-4
+    """About how far a figure may be off: the tolerance, or more if no cutoff converged."""
 
     def final(self, strategy: str, gate_noise: bool = False) -> dict[str, Any]:
         """The row of a strategy at the longest time."""
@@ -88,7 +89,7 @@ class Protection(Report):
             "lifetimes": self.lifetimes and dataclasses.asdict(self.lifetimes),
             "cutoff": self.cutoff,
             "converged": self.converged,
-            "tolerance": self.tolerance,
+            "error": self.error,
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
@@ -104,7 +105,7 @@ class Protection(Report):
         entries += [("storage noise", str(device.storage_noise)), ("gate noise", str(device.noise))]
         entries.append(("cutoff", f"{self.cutoff}{'' if self.converged else ' (NOT CONVERGED)'}"))
         names = [name for name in _FIGURES if self.rows[0][name] is not None]
-        places = max(1, math.floor(-math.log10(self.tolerance) + 1e-9))  # later digits are not converged
+        places = max(1, math.floor(-math.log10(self.error) + 1e-9))  # later digits are not converged
         rows = [
             [row["strategy"], _gates_label(row), format_time(row["elapsed_ns"])]
             + [f"{max(0.0, row[name]):.{places}f}" for name in names]
@@ -199,22 +200,24 @@ def protect(
     protocols = Protocols(program, rounds, time_ns, depths)
     flown = fly_pilots(protocols, Job(schedule_program(program), size, accuracy, progress=progress), name, start)
     job, pilots, chosen = flown.job, flown.results, flown.job.cutoff
-    runs: DirectRuns | SharedRuns = DirectRuns(protocols, job, name)
-    if SharedRuns.suits(protocols, name):
-        runs = SharedRuns(protocols, job, flown.final_states())
     cases = [(strategy, noisy) for noisy in (False, True) for strategy in STRATEGIES]
     rows, lifetimes = [], None
-    with progress_bar("protect", len(cases) + (1 if gkp_qubit else 0), progress) as advance:
+    with staged_progress_bar("protect", len(cases) + (1 if gkp_qubit else 0), len(rounds), progress) as stages:
+        runs: DirectRuns | SharedRuns = DirectRuns(protocols, job, name)
+        if SharedRuns.suits(protocols, name):
+            runs = SharedRuns(protocols, job, flown.final_states(), stages.advance)
         for strategy, noisy in cases:
             rows += _rows(protocols, runs, chosen, strategy, noisy, start)
-            advance(1)
+            stages.end_stage()
         if gkp_qubit:
             lifetimes = _gkp_lifetimes(job, name, round_ns)
     doubt = next((pilot.warnings[-1] for pilot in pilots if not pilot.converged), None)
+    if doubt and chosen < max(pilot.cutoff for pilot in pilots):
+        doubt += f" The figures are from cutoff {chosen}, which is nearly as good: within about {flown.error:.0e}."
     if size:
         top = max(runs.top_population, *(pilot.top_population for pilot in pilots))
         doubt = cutoffs.too_small(chosen, top, cutoffs.next_to_try(chosen, program.modes))
     doubts = (*pilots[-1].program.warnings, *([doubt] if doubt else []))
     raise_warnings(doubts, program.warnings)
     remarks = (*program.notes, *notes, *device_omissions(target, name))
-    return Protection(program, start.name, rows, chosen, not doubt, lifetimes, remarks, doubts, job.tolerance)
+    return Protection(program, start.name, rows, chosen, not doubt, lifetimes, remarks, doubts, flown.error)

@@ -25,24 +25,31 @@ _LONG = 48
 _SLACKS = (100.0, 10.0)
 _CLOSE = 1 / 3
 """The share of the tolerance that coarser slices, or a smaller cutoff, may be measured to cost."""
+_NO_WORSE = 5.0
+"""If no cutoff converges, a smaller one may differ from the largest by this many times the search's last change."""
 
 
 class Pilots(NamedTuple):
-    """The job for all the protocols, and the runs that chose it."""
+    """The job for all the protocols, the runs that chose it, and about how far its figures may be off."""
 
     job: Job
     results: list[Result]
+    error: float
 
     def final_states(self) -> list[Array]:
         cutoff, modes = self.job.cutoff, self.job.modes
         return [resized(resized(run.state, cutoff, modes).T, cutoff, modes).T for run in self.results]
 
 
-def _distance(first: Result, second: Result) -> float:
-    """The trace distance at the end, or how far the fidelity or the leakage differs in any round."""
+def _moved(first: Result, second: Result) -> float:
+    """How far the fidelity or the leakage differs in any round."""
     names = first.by_round.keys() & {"fidelity", "leakage"}
-    moved = [abs(first.by_round[name] - second.by_round[name]).max() for name in names]
-    return float(max([abs(np.linalg.eigvalsh(first.state - second.state)).sum() / 2, *moved]))
+    return max((float(abs(first.by_round[name] - second.by_round[name]).max()) for name in names), default=0.0)
+
+
+def _distance(first: Result, second: Result) -> float:
+    """That, or the trace distance at the end."""
+    return max(float(abs(np.linalg.eigvalsh(first.state - second.state)).sum()) / 2, _moved(first, second))
 
 
 def _measured_slack(job: Job, backend: str, start: State) -> float:
@@ -74,6 +81,21 @@ def _enough(result: Result) -> int:
     return result.cutoff
 
 
+def _as_good(jobs: list[Job], results: list[Result], backend: str, start: State) -> tuple[int, float]:
+    """After a search that did not converge: the least cutoff that is about as good as its last, and the error there.
+
+    Population that runs away takes the search to hundreds of levels, which would cost every stored state hours.
+    """
+    program, largest = jobs[0].schedule.program, max(result.cutoff for result in results)
+    error = max(result.cutoff_error or 0.0 for result in results)
+    least = code_cutoff(program, start, missing=1e-8)
+    for size in (size for size in cutoffs.ladder(program.modes) if least <= size <= largest / 2):
+        runs = [run_once(dataclasses.replace(job, cutoff=size), backend, start, start) for job in jobs]
+        if (moved := max(map(_moved, runs, results))) <= _NO_WORSE * error:
+            return size, moved + error
+    return largest, error
+
+
 def fly_pilots(protocols: Protocols, job: Job, backend: str, start: State) -> Pilots:
     """`job` has the tolerance, and the cutoff if one was given."""
     program, rounds = protocols.program, protocols.rounds
@@ -85,9 +107,11 @@ def fly_pilots(protocols: Protocols, job: Job, backend: str, start: State) -> Pi
     if saving:
         slack = _measured_slack(dataclasses.replace(job, schedule=timed[1]), backend, start)
         job = dataclasses.replace(job, slack=slack)
-    results = [
-        run_job(dataclasses.replace(job, schedule=schedule), searching_backend(backend), start, start, tails=False)
-        for schedule in timed
-    ]
-    cutoff = max(_enough(result) if saving else result.cutoff for result in results)
-    return Pilots(dataclasses.replace(job, cutoff=load_backend(backend).usable_cutoff(cutoff), progress=False), results)
+    jobs, searcher = [dataclasses.replace(job, schedule=schedule) for schedule in timed], searching_backend(backend)
+    results = [run_job(pilot, searcher, start, start, tails=False) for pilot in jobs]
+    if job.cutoff or all(result.converged for result in results):
+        cutoff, error = max(_enough(result) if saving else result.cutoff for result in results), 0.0
+    else:
+        cutoff, error = _as_good(jobs, results, searcher, start)
+    job = dataclasses.replace(job, cutoff=load_backend(backend).usable_cutoff(cutoff), progress=False)
+    return Pilots(job, results, max(error, job.tolerance))

@@ -95,8 +95,8 @@ class SharedRuns:
     top_population = 0.0
     """Not seen here, since the map shows nothing of the inside of a round."""
 
-    def __init__(self, protocols: Protocols, job: Job, typical: Sequence[Array]):
-        self._protocols, self._job, self._typical = protocols, job, typical
+    def __init__(self, protocols: Protocols, job: Job, typical: Sequence[Array], advance: Callable[[int], None]):
+        self._protocols, self._job, self._typical, self._advance = protocols, job, typical, advance
         self._idled: dict[tuple[float, bytes], Array] = {}
 
     @staticmethod
@@ -147,6 +147,7 @@ class SharedRuns:
             for done, depth in zip([0, *depths], depths, strict=False):
                 for one_round in rounds[done:depth]:
                     rows = one_round(rows.reshape(-1, size**2)).reshape(rows.shape)
+                    self._advance(1)
                 found.append(unpacked(rows[:, 0].reshape(-1, size, size)))
                 rows = rows[:, 1:] if strategy == "single" else rows
         return np.stack(found, axis=1)

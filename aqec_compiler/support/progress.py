@@ -53,3 +53,26 @@ def late_progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[
                 pending = 0
 
         yield advance
+
+
+class Stages:
+    """Work in stages of `steps` each, of which only some report their steps."""
+
+    def __init__(self, advance: Callable[[int], None], steps: int):
+        self._advance, self._steps, self._left = advance, steps, steps
+
+    def advance(self, count: int) -> None:
+        count = min(count, self._left)
+        self._left -= count
+        self._advance(count)
+
+    def end_stage(self) -> None:
+        self._advance(self._left)
+        self._left = self._steps
+
+
+@contextlib.contextmanager
+def staged_progress_bar(title: str, stages: int, steps: int, show: bool) -> Iterator[Stages]:
+    """One late bar for all the stages."""
+    with late_progress_bar(title, stages * steps, show) as advance:
+        yield Stages(advance, steps)

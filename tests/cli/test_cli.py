@@ -176,6 +176,13 @@ def test_every_public_name_exists():
     assert all(getattr(aq, name) for name in aq.__all__)
 
 
+def test_protect_counts_its_rounds_as_progress(aqec, monkeypatch):
+    command = "protect", "cat(2)", "--step", 0.1, "--rounds", 8, "--points", 1
+    monkeypatch.setattr("aqec_compiler.support.progress._PATIENCE_SECONDS", 0)
+    assert "protect: 48/48" in aqec(*command).err
+    assert "/48" not in aqec(*command, "--no-progress").err
+
+
 def test_a_slow_simulation_shows_its_progress(aqec, monkeypatch):
     command = ("simulate", "a - 1", "--step", 0.3, "--rounds", 7, "--cutoff", 16)
     monkeypatch.setattr("aqec_compiler.support.progress._PATIENCE_SECONDS", float("inf"))

@@ -33,6 +33,18 @@ def test_the_table_stops_at_the_tolerance():
         assert no_qec.split()[-2:] == [f"{found.final('none')['bit_flip']:.{places}f}", "0." + "0" * places]
 
 
+def test_a_search_that_does_not_converge_ends_at_a_cheap_cutoff_and_gives_its_error(monkeypatch):
+    monkeypatch.setattr("aqec_compiler.simulation.cutoffs._LADDER", (16, 32, 48, 64, 96))
+    options = {"step": 0.4, "rounds": 8, "points": 1}
+    with pytest.warns(aq.AqecWarning, match="Not converged at cutoff 96.*The figures are from cutoff"):
+        found = aq.protect("cat(2)", **options)
+    assert (found.converged, found.cutoff < 96, found.error > 1e-4) == (False, True, True)
+    stored = aq.storage_program("cat(2)", step=0.4, rounds=8, strategy="interleaved")
+    with pytest.warns(aq.AqecWarning, match="[Cc]utoff"):
+        roomy = aq.simulate(stored, initial="cat(2, parity=-1)", cutoff=192)
+    assert found.final("interleaved", gate_noise=True)["fidelity"] == pytest.approx(roomy.fidelity, abs=found.error)
+
+
 def test_a_gkp_qubit_is_read_by_the_nearest_lattice_point_in_each_rounds_frame():
     options = {"rounds": 3, "time": "30us", "storage": {"loss": "5 kHz"}}
     found = aq.protect("gkp(0.45)", points=3, **options)
