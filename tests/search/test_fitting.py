@@ -245,6 +245,13 @@ def test_a_round_that_slowly_loses_the_state_is_warned_of():
     assert "no better than the best Gaussian" in text
 
 
+def test_a_little_population_at_the_cutoff_puts_the_check_in_doubt():
+    check = checked("fock(1)")
+    for top, doubted in ((2e-3, True), (2e-5, False)):
+        held = dataclasses.replace(check, leakages=np.full(1001, 0.15), top_population=top)
+        assert ("not converged" in " ".join(doubts_about(held, figures_of(held)))) == doubted
+
+
 def test_the_logical_error_of_a_known_rotation():
     """A turn by θ of the code {|0⟩, |1⟩} leaves an entanglement fidelity of cos²(θ/2)."""
     figures = figures_of(checked("a^2", Operation("cv_r", (), (0,), (0.002,))))

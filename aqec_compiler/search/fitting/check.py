@@ -24,6 +24,8 @@ _TOLERANCE_A_ROUND = 2e-5
 """For slicing noisy gates. A round that holds a state forgets these errors, so they do not add up."""
 _LOGICAL_ROUNDS, _NOISY_LOGICAL_ROUNDS = 100, 20
 _NEGLIGIBLE = 1e-5
+_TOP_SHARE = 0.01
+"""Of the error. The cutoff turns back what runs away, and half as many levels again add 5 to 15 times that share."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,7 +130,7 @@ def doubts_about(check: Check, fit: Fit) -> list[str]:
             f"The fitted round holds a fidelity of {fit.fidelity:.6f}, which is no better than the best Gaussian "
             f"state's {fit.gaussian_fidelity:.6f}. It shows nothing that is not Gaussian."
         )
-    if check.top_population > 0.3 * check.held + _NEGLIGIBLE:
+    if check.top_population > _TOP_SHARE * check.held + _NEGLIGIBLE:
         doubts.append(
             f"The check of the fitted round is not converged: a population of {check.top_population:.1e} reached the "
             f"top of its {check.cutoff} levels, against an {error} of {check.held:.1e}. "
