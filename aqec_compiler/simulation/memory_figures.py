@@ -15,7 +15,8 @@ from aqec_compiler.support.progress import late_progress_bar
 from aqec_passes.device import Device
 
 _AGREEMENT = 0.015
-_LARGEST_CUTOFF = 256
+_LEAST_TRUSTED, _LARGEST_CUTOFF = 48, 256
+"""Two cutoffs below the first can agree only because both turn back what runs away."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,8 +57,7 @@ def _moving(old: Decay, new: Decay) -> list[str]:
 
 
 def _larger(cutoff: int) -> int:
-    """Small cutoffs are cheap, and two close ones can agree only because both turn back what runs away."""
-    return 8 * math.ceil(cutoff * (1.5 if cutoff < 48 else 1.25) / 8)
+    return 8 * math.ceil(cutoff * (1.5 if cutoff < _LEAST_TRUSTED else 1.25) / 8)
 
 
 def _memory(job: Job, backend: str, cutoff: int) -> float:
@@ -93,7 +93,7 @@ def converged_decay(job: Job, backend: str, initial: State | None = None, logica
                 advance=advance,
             )
         before, decay = decay, found
-        if before is None:
+        if before is None or (not job.cutoff and cutoff < _LEAST_TRUSTED):
             continue
         if not job.cutoff and not all(mode.found for mode in found.modes.values()):
             # More levels bring more false modes, so the figures of the cutoff before are the best to be had.
@@ -112,7 +112,8 @@ def _doubts(decay: Decay, moving: list[str]) -> tuple[str, ...]:
     if moving:
         doubts.append(
             f"Not converged at cutoff {decay.cutoff}: {', '.join(moving)} still moved with the cutoff. "
-            "Population that runs away to high photon numbers does that, and a smaller --step sends less there."
+            "Population that runs away to high photon numbers does that. A smaller --step sends less there, and so "
+            "may another --seed of a fitted round."
         )
     elif not (decay.steady.found and all(mode.found for mode in decay.modes.values())):
         doubts.append(f"Not converged: {MOST_PASSES} cycles did not tell the slow modes apart. Try another --step.")

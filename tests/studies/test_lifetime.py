@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,6 +119,13 @@ def test_what_never_decays_is_given_as_a_bound():
     assert found.lower_bounds == ("t_x",)
     assert found.t_x > 1 > found.t_z
     assert "T_X" + " " * 13 + "> " in str(found)
+
+
+def test_two_small_cutoffs_that_both_turn_back_a_runaway_are_not_believed():
+    """This fitted round leaks 0.132 at cutoffs 16 and 24, 0.145 at 64 and 0.157 at 96."""
+    with pytest.warns(aq.AqecWarning, match="the steady leakage still moved"):
+        found = aq.lifetime(Path(__file__).parent.parent / "fixtures" / "runaway_round.json")
+    assert found.steady_leakage > 0.15
 
 
 def test_a_cutoff_that_is_too_small_says_so():
