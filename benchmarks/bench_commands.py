@@ -12,6 +12,7 @@ from pathlib import Path
 import common
 
 RELEASE = "e825632"
+TIMINGS = 2
 ROOT = Path(__file__).resolve().parent.parent
 COMMANDS = (
     'simulate "cubic(r=8dB, eta=0.3)"',
@@ -39,8 +40,8 @@ def python(tree, *arguments):
     return subprocess.run(command, cwd=tree, env=environment, capture_output=True, check=True, encoding="utf-8").stdout
 
 
-def seconds(tree, command):
-    return common.timed(lambda: python(tree, "-m", "aqec_compiler", *shlex.split(command)))[0]
+def runner(tree, command):
+    return lambda: python(tree, "-m", "aqec_compiler", *shlex.split(command))
 
 
 def main():
@@ -55,5 +56,5 @@ def main():
             assert Path(found.strip()).is_relative_to(tree), found
         common.header("`aqec …`", RELEASE, "now", "ratio")
         for command in COMMANDS:
-            before, now = seconds(old, command), seconds(ROOT, command)
+            before, now = common.best_times([runner(old, command), runner(ROOT, command)], TIMINGS)
             common.row(f"`{command}`", f"{before:.1f} s", f"{now:.1f} s", f"{before / now:.1f}×")
