@@ -62,7 +62,7 @@ def test_long_runs_stay_within_the_weight_that_they_may_drop(nullifier, options,
     exact = list(reference_states(program, start_of(initial, cutoff, program.modes), cutoff))
     photons = np.indices((cutoff,) * program.modes).sum(axis=0).ravel()
     for tolerance in (1e-4, 1e-9):
-        bound = 1e-11 + (tolerance / 4 if drops else 0)
+        bound = 1e-11 + (tolerance / 10 if drops else 0)
         result = aq.simulate(program, initial=initial, cutoff=cutoff, tolerance=tolerance)
         assert ref.trace_distance(result.state, exact[-1]) < bound
         expected = [photons @ rho.diagonal().real for rho in exact]

@@ -34,9 +34,9 @@ from aqec_passes.operations import undo
 
 EXACT_ROUNDS = 32
 """A run of at most this many rounds drops nothing but round-off."""
-_SHORTCUT_SHARE, _LOOSEST = 0.25, 1e-4
-"""Dropping and single precision may each cost this share of the tolerance. A looser tolerance gives them no more,
-or they could hide a population near the cutoff that should draw a warning."""
+_DROPPED_SHARE, _SINGLE_SHARE, _LOOSEST = 0.1, 0.25, 1e-4
+"""The shares of the tolerance for dropping and for single precision. A looser tolerance gives them no more, or they
+could hide a population near the cutoff that should draw a warning. Dropping gets less, since it takes leakage first."""
 _BATCH_BYTES = 2**20
 _KRAUS_ROUNDS, _KRAUS_DIMENSION, _KRAUS_ENTRIES = 8, 1100, 5e6
 """Kraus operators are made for at most this many distinct rounds, on several modes up to this dimension, and while
@@ -201,14 +201,14 @@ class _Run:
         self.job, self.script, self.cache = job, script, Cache()
         self.gates = Gates(job.cutoff, job.modes, self.cache)
         self.total = sum(len(indices) * passes for indices, passes in script.order)
-        budget = _SHORTCUT_SHARE * min(job.tolerance, _LOOSEST)
-        self.allowance = Allowance(budget / self.total if self.total > EXACT_ROUNDS else 0.0)
+        budget = min(job.tolerance, _LOOSEST) if self.total > EXACT_ROUNDS else 0.0
+        self.allowance = Allowance(_DROPPED_SHARE * budget / max(1, self.total))
         self._structured: tuple[Layout, list[KrausRound]] | None = None
         self._runner: Runner | None = None
         self.real_state = False
         """Whether ρ is real in the layout's basis. It then stays so."""
         self._next_look = 0
-        self._single_rounds = int(budget / _SINGLE_ERROR) if self.total > EXACT_ROUNDS else 0
+        self._single_rounds = int(_SINGLE_SHARE * budget / _SINGLE_ERROR)
 
     def on_matrix(self, ops: Round, rho: Array) -> tuple[Array, float]:
         """The state after some gates and a reset, and the most population near the cutoff so far."""
