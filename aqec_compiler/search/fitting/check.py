@@ -22,6 +22,8 @@ from aqec_compiler.simulation.run import run_once
 CHECKED_ROUNDS = 1000
 _TOLERANCE_A_ROUND = 2e-5
 """For slicing noisy gates. A round that holds a state forgets these errors, so they do not add up."""
+_EXACT = 1e-12
+"""Without noise. The simulator would otherwise drop more weight than a good round leaks."""
 _LOGICAL_ROUNDS, _NOISY_LOGICAL_ROUNDS = 100, 20
 _NEGLIGIBLE = 1e-5
 _TOP_SHARE = 0.01
@@ -53,7 +55,8 @@ class Check:
 
 def _job(program: Program, rounds: int, cutoff: int) -> Job:
     repeated = dataclasses.replace(program, blocks=(dataclasses.replace(program.blocks[0], repeat=rounds),))
-    return Job(schedule_program(repeated), cutoff, rounds * _TOLERANCE_A_ROUND)
+    tolerance = rounds * _TOLERANCE_A_ROUND if program.device.noise.active(1) else _EXACT
+    return Job(schedule_program(repeated), cutoff, tolerance)
 
 
 def _start_outside(aim: Aim, ansatz: Ansatz) -> State:
