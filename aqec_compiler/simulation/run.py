@@ -100,7 +100,8 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
     if evolution.samples is not None:
         shots = [measure(columns @ columns.conj().T, rounds) for columns in evolution.samples]
         errors = {name: float(np.std([s[name] for s in shots], ddof=1)) / math.sqrt(len(shots)) for name in shots[0]}
-    unseen = measure.dropped_excitation(evolution.dropped)
+    unseen = dict.fromkeys(by_round.keys() & {"fidelity", "root_fidelity", "leakage"}, evolution.dropped)
+    unseen["excitation"] = measure.dropped_excitation(evolution.dropped)
     goal = measure.target.in_frame(rounds) if measure.target else None
     return Result(
         program=program,
@@ -118,5 +119,5 @@ def run_once(job: Job, backend: str, initial: State, target: State | None = None
         kernel_residual=measure.code.residual if measure.code else None,
         standard_errors=errors,
         played_ns=job.schedule.duration_ns,
-        errors_by_round={"excitation": np.linspace(0, unseen, rounds + 1)} if unseen else {},
+        errors_by_round={name: np.linspace(0, error, rounds + 1) for name, error in unseen.items() if error},
     )

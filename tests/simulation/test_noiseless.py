@@ -147,3 +147,10 @@ def test_a_large_mixed_state_in_single_precision_stays_within_the_tolerance(init
     loose, tight = (aq.simulate(program, initial=initial, cutoff=256, tolerance=t).state for t in (1e-4, 1e-10))
     assert ref.trace_distance(loose, exact) < 2e-5
     assert ref.trace_distance(tight, exact) < 1e-10
+
+
+@pytest.mark.truncated
+def test_the_weight_that_is_dropped_counts_in_the_error_of_the_leakage():
+    options = {"step": 0.13, "rounds": 300, "initial": "squeezed_cat(1, 0.5)", "cutoff": 240}
+    quick, exact = (aq.simulate("squeezed_cat(1, 0.5)", **options, tolerance=bound) for bound in (1e-4, 1e-12))
+    assert 1e-8 < abs(quick.leakage - exact.leakage) <= quick.error_of("leakage") <= 1e-5
