@@ -138,8 +138,10 @@ def _steady_leakage(scheme: str, epsilon: float, quick: bool) -> Rows:
     program = storage_program(
         text, scheme=scheme, step=step, rounds=rounds, time=rounds * 1e-6, storage=storage, gate_noise=False
     )
+    tolerance = None if epsilon else 1e-7  # the floor without noise is hardly above the default
     rough, fine = (
-        simulate(program, cutoff=size, initial=text).by_round["leakage"] for size in ((40, 56) if quick else (160, 240))
+        simulate(program, cutoff=size, initial=text, tolerance=tolerance).by_round["leakage"]
+        for size in ((40, 56) if quick else (160, 240))
     )
     spread = max(abs(fine[-1] - rough[-1]), abs(fine[-1] - fine[rounds // 2]))
     return [
