@@ -54,7 +54,7 @@ def main():
             python(tree, "-m", "compileall", "-q", "aqec_compiler", "passes")
             found = python(tree, "-c", "import aqec_compiler, aqec_passes; print(aqec_passes.__file__)")
             assert Path(found.strip()).is_relative_to(tree), found
-        common.header("`aqec …`", RELEASE, "now", "ratio")
+        common.header("`aqec …`", RELEASE, "this version", "ratio")
         for command in COMMANDS:
             before, now = common.best_times([runner(old, command), runner(ROOT, command)], TIMINGS)
             common.row(f"`{command}`", f"{before:.1f} s", f"{now:.1f} s", f"{before / now:.1f}×")

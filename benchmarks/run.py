@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md and docs/tuning.md: `python benchmarks/run.py [SECTION...]`.
+"""Every benchmark figure of the manual: `python benchmarks/run.py [SECTION...]`.
 
 Run it alone on an idle machine. The `solvers` section needs the `peers` extra.
 """
