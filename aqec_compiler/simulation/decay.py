@@ -81,9 +81,14 @@ def _into_frame(program: ProgramData, cutoff: int) -> Array:
     return leave.conj().T
 
 
-def _leakage(means: Array) -> Array:
+def _raw_leakage(means: Array) -> Array:
+    """An early estimate can lie outside 0 to 1. Clipped, such estimates would all seem to agree."""
     inside, trace = means
-    return (1 - inside / np.maximum(trace, 1e-300)).clip(0, 1)
+    return 1 - inside / np.maximum(trace, 1e-300)
+
+
+def _leakage(means: Array) -> Array:
+    return _raw_leakage(means).clip(0, 1)
 
 
 def _plateau(values: Array) -> int:
@@ -102,13 +107,14 @@ def _steady(channel: Channel, start: Array, code: Array, resets: int, most: int)
     passes = np.ceil(_HORIZONS / resets).astype(int)
     before, agreed = np.full(len(passes), np.inf), 0
     for spectrum, exact in spectra(channel, start, [code, np.eye(len(code))], most):
-        values = _leakage(spectrum.means(passes))
+        raw = _raw_leakage(spectrum.means(passes))
+        values = raw.clip(0, 1)
         last = _plateau(values)
         used = slice(last - 1, last + 1)
         # A leakage that needs many passes is one that drifts, and its fourth digit means nothing.
         precision = 1e-4 if len(spectrum.factors) < 100 else 3e-3
-        agreed = agreed + 1 if (abs(values - before)[used] <= precision * values[used] + 1e-11).all() else 0
-        before, found = values, exact or agreed >= 2
+        agreed = agreed + 1 if (abs(raw - before)[used] <= precision * values[used] + 1e-11).all() else 0
+        before, found = raw, exact or agreed >= 2
         if found:
             break
     away = abs(_leakage(spectrum.means_below(int(passes[last]))) - values[last]) > SETTLED

@@ -106,6 +106,14 @@ def test_a_single_state_has_a_steady_fidelity_and_a_time_to_settle():
     assert found.t_x is found.t_fock is found.gain is None
 
 
+@pytest.mark.parametrize("nullifier", ["coherent(1-2j)", "coherent(4j)", "coherent(-2.5)"])
+def test_a_state_far_from_the_vacuum_has_the_steady_leakage_of_a_direct_run(nullifier):
+    """Its first estimates are below zero."""
+    options = {"step": 0.25, "device": "paper"}
+    run = aq.simulate(nullifier, rounds=500, **options)
+    assert aq.lifetime(nullifier, **options).steady_leakage == pytest.approx(run.leakage, rel=0.03)
+
+
 @pytest.mark.parametrize("nullifier", ["cat(2)", "cat(2.5j)", "(a - 1)*(a + 2)"])
 def test_a_code_without_a_step_gets_one_that_converges(nullifier):
     found = aq.lifetime(nullifier, device="paper")
