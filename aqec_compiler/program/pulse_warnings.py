@@ -13,7 +13,7 @@ from aqec_compiler.physics.ancilla import Photons, code_photons
 from aqec_passes.device import Device
 from aqec_passes.units import format_time
 from aqec_passes.waveforms.ecd import REFERENCE_PHOTONS
-from aqec_passes.waveforms.trajectories import swept
+from aqec_passes.waveforms.plain import dwell_ns
 
 _COHERENT_ERROR = 5e-3
 _ERROR_FROM_THE_VACUUM = 0.02
@@ -27,8 +27,8 @@ _ALIGNED = 0.7
 def _tilt(device: Device) -> float:
     """By one photon. A detuning tilts a π pulse by its integral over the time that the qubit spends off the poles."""
     hamiltonian, limits = device.hardware()
-    tilting_ns = np.sin(math.pi * swept(limits.samples(limits.qubit_ns))).sum() * limits.sample_ns
-    return float(hamiltonian.chi / 1e9 * tilting_ns / 2)
+    tilting_ns = dwell_ns(limits, math.pi, limits.samples(limits.qubit_ns)).imag
+    return hamiltonian.chi / 1e9 * tilting_ns / 2
 
 
 def _rounds_remembered(program: ProgramData) -> float:
