@@ -7,6 +7,9 @@ import math
 from aqec_passes.factors import Factor
 from aqec_passes.polynomial import momentum, position
 
+FRAMES = 4
+"""The code returns to its first `frame` after so many rounds."""
+
 
 def lattice_constant(d: int) -> float:
     """l, with stabilisers exp(ilx) and exp(−ilp)."""

@@ -69,7 +69,7 @@ class Observables:
         self.code = find_code(nullifiers, modes, cutoff) if nullifiers else None
         self.target = choose_target(self.code, initial, target, modes, cutoff, conserving)
         self._photons = occupations(cutoff, modes).sum(axis=0)
-        self._frames = 4 if nullifiers and nullifiers.gkp else 1
+        self._frames = gkp.FRAMES if nullifiers and nullifiers.gkp else 1
         self._excitation = None
         self._gkp = _gkp_operators(nullifiers.gkp["d"], cutoff) if nullifiers and nullifiers.gkp and modes == 1 else {}
         if nullifiers and nullifiers.operators:

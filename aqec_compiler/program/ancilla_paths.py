@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.ir.blocks import Block, Segment
+from aqec_compiler.physics import gkp
 from aqec_compiler.physics.ancilla import ancilla_states
 from aqec_compiler.physics.fock_space import Array
 from aqec_passes.operations import Operation, qubit_op, undo
-
-_FRAMES = 4
-"""A GKP code returns to its first frame after so many rounds."""
 
 
 class Placed(NamedTuple):
@@ -24,7 +22,7 @@ class Placed(NamedTuple):
 
     def states(self, nullifiers: Nullifiers, ops: Sequence[Operation]) -> Array | None:
         """The ancilla's density matrix before `ops` and after each, if they stood here. None without a known code."""
-        states = ancilla_states(nullifiers, self.rounds % _FRAMES if nullifiers.gkp else 0, (*self.entry, *ops))
+        states = ancilla_states(nullifiers, self.rounds % gkp.FRAMES if nullifiers.gkp else 0, (*self.entry, *ops))
         return None if states is None else states[len(self.entry) :]
 
 
