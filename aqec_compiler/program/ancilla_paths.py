@@ -10,7 +10,7 @@ from aqec_compiler.ir.blocks import Block, Segment
 from aqec_compiler.physics import gkp
 from aqec_compiler.physics.ancilla import ancilla_states
 from aqec_compiler.physics.fock_space import Array
-from aqec_passes.operations import Operation, qubit_op, undo
+from aqec_passes.operations import Operation, echo_parts, undo
 
 
 class Placed(NamedTuple):
@@ -60,10 +60,8 @@ def _at_qubit_pulses(placed: Placed, nullifiers: Nullifiers | None) -> list[Bloc
     moments = []
     for op in placed.segment.ops:
         if op.gate == "cv_ecd":
-            size, angle = op.params
-            first, second = (Operation("cv_cd", op.qubits, op.modes, (sign * size / 4, angle)) for sign in (1, -1))
             moments.append(len(steps) + 1)
-            steps += [first, qubit_op("x"), second]
+            steps += echo_parts(op)
         else:
             moments.append(len(steps))
             steps.append(op)

@@ -10,7 +10,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
 from aqec_passes.errors import AqecError
-from aqec_passes.gates import OSCILLATOR_GATES, QUBIT_GATES, QUBIT_ROTATIONS
+from aqec_passes.gates import CONDITIONAL_FORM, OSCILLATOR_GATES, QUBIT_GATES, QUBIT_ROTATIONS
 from aqec_passes.ordering import ORDER_KEY, Slot, gathered_order, hinted_order
 
 NEGLIGIBLE = 1e-13
@@ -76,6 +76,12 @@ def oscillator_op(gate: str, coefficient: complex, *modes: int) -> Operation:
 def undo(ops: Sequence[Operation]) -> list[Operation]:
     """The inverse of a sequence of oscillator gates."""
     return [op.inverse() for op in reversed(ops)]
+
+
+def echo_parts(op: Operation) -> tuple[Operation, Operation, Operation]:
+    """An echoed gate in time order: half of its conditional gate, the flip, and that half's inverse."""
+    half = oscillator_op(CONDITIONAL_FORM[OSCILLATOR_GATES[op.gate].plain], op.coefficient / 2, *op.modes)
+    return half, qubit_op("x"), half.inverse()
 
 
 def is_identity(op: Operation) -> bool:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from aqec_compiler.program.scheduling import Schedule
 from aqec_compiler.simulation.backends.interface import Timed
-from aqec_passes.gates import CONDITIONAL_FORM, OSCILLATOR_GATES
+from aqec_passes.gates import OSCILLATOR_GATES
 from aqec_passes.noise import Noise
-from aqec_passes.operations import Operation, oscillator_op, qubit_op
+from aqec_passes.operations import Operation, echo_parts
 
 
 class Piece(NamedTuple):
@@ -58,10 +58,10 @@ def pieces(op: Operation, duration_ns: float, noise: Noise, modes: int) -> Itera
     if kind is None:
         yield Piece(op, seconds, noise)
     elif kind.echoed:
-        half = oscillator_op(CONDITIONAL_FORM[kind.plain], op.coefficient / 2, *op.modes)
-        yield from pieces(half, duration_ns / 2, noise, modes)
-        yield Piece(qubit_op("x"), 0.0, noise, inner=True)
-        yield from pieces(half.inverse(), duration_ns / 2, noise, modes)
+        first, flip, second = echo_parts(op)
+        yield from pieces(first, duration_ns / 2, noise, modes)
+        yield Piece(flip, 0.0, noise, inner=True)
+        yield from pieces(second, duration_ns / 2, noise, modes)
     else:
         shift, squeeze, _ = motion_of(op)
         count = min(16, max(1, math.ceil(max(shift / 1.5, squeeze / 0.6))))
