@@ -13,7 +13,7 @@ from aqec_compiler.physics.fock_space import Array
 from aqec_passes.operations import Operation, echo_parts, undo
 
 
-class Placed(NamedTuple):
+class PlacedSegment(NamedTuple):
     """A segment, the gates that take the code into the frame in which it starts, and the rounds before it."""
 
     segment: Segment
@@ -26,16 +26,16 @@ class Placed(NamedTuple):
         return None if states is None else states[len(self.entry) :]
 
 
-def placed_segments(blocks: Sequence[Block]) -> list[list[Placed]]:
+def placed_segments(blocks: Sequence[Block]) -> list[list[PlacedSegment]]:
     """By block, for its first pass."""
     shares_frames = any(note.readout for block in blocks for note in block.notes)
     entry: list[Operation] = []
-    result: list[list[Placed]] = []
+    result: list[list[PlacedSegment]] = []
     rounds = 0
     for block in blocks:
         result.append([])
         for index, segment in enumerate(block.segments()):
-            result[-1].append(Placed(segment, tuple(entry), rounds + index))
+            result[-1].append(PlacedSegment(segment, tuple(entry), rounds + index))
             if segment.note is not None:
                 entry = undo(segment.note.readout)
             elif shares_frames:
@@ -55,7 +55,7 @@ class Bloch(NamedTuple):
         return cls(float((state[0, 0] - state[1, 1]).real), complex(2 * state[1, 0]))
 
 
-def _at_qubit_pulses(placed: Placed, nullifiers: Nullifiers | None) -> list[Bloch | None]:
+def _at_qubit_pulses(placed: PlacedSegment, nullifiers: Nullifiers | None) -> list[Bloch | None]:
     steps: list[Operation] = []
     moments = []
     for op in placed.segment.ops:

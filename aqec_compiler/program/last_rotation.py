@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 from aqec_compiler.frontend.nullifiers import Nullifiers
 from aqec_compiler.ir.blocks import Block, Segment
-from aqec_compiler.program.ancilla_paths import Bloch, Placed, placed_segments
+from aqec_compiler.program.ancilla_paths import Bloch, PlacedSegment, placed_segments
 from aqec_passes.gates import QUBIT_GATES, qubit_matrix
 from aqec_passes.operations import is_identity, qubit_op
 
@@ -20,7 +20,7 @@ _WORTH_A_PULSE = 1e-4
 """A round stays as it is unless the probability of |0⟩ would gain this much."""
 
 
-def _ended(placed: Placed, nullifiers: Nullifiers) -> Segment:
+def _ended(placed: PlacedSegment, nullifiers: Nullifiers) -> Segment:
     """One round with its best ending."""
     segment, ops = placed.segment, placed.segment.ops
     cut = max((index + 1 for index, op in enumerate(ops) if op.conditional), default=0)
