@@ -84,7 +84,7 @@ def _enough(result: Result) -> int:
 def _as_good(jobs: list[Job], results: list[Result], backend: str, start: State) -> tuple[int, float]:
     """After a search that did not converge: the least cutoff that is about as good as its last, and the error there.
 
-    Population that runs away takes the search to hundreds of levels, which would cost every stored state hours.
+    Population that runs away takes the search to hundreds of levels, which every stored state would then pay for.
     """
     program, largest = jobs[0].schedule.program, max(result.cutoff for result in results)
     error = max(result.cutoff_error or 0.0 for result in results)
